@@ -1,0 +1,33 @@
+"""Priors for hyperparameters, under R-INLA's names."""
+
+from gmrfinla.priors.base import Fixed as fixed
+from gmrfinla.priors.base import Prior
+from gmrfinla.priors.classical import Flat as flat
+from gmrfinla.priors.classical import LogGamma as loggamma
+from gmrfinla.priors.classical import LogitBeta as logitbeta
+from gmrfinla.priors.classical import Normal as normal
+from gmrfinla.priors.pc_correlation import PCCorrelationOne as pc_cor1
+from gmrfinla.priors.pc_correlation import PCCorrelationZero as pc_cor0
+from gmrfinla.priors.pc_dispersion import PCDispersion as pc_gamma
+from gmrfinla.priors.pc_dispersion import PCSize as pc_mgamma
+from gmrfinla.priors.pc_mixing import PCMixing as pc_phi
+from gmrfinla.priors.pc_spread import PCPrecision as pc_prec
+from gmrfinla.priors.pc_spread import PCRange as pc_range
+from gmrfinla.priors.pc_spread import PCSigma as pc_sigma
+
+__all__ = [
+    "Prior",
+    "fixed",
+    "flat",
+    "loggamma",
+    "logitbeta",
+    "normal",
+    "pc_cor0",
+    "pc_cor1",
+    "pc_gamma",
+    "pc_mgamma",
+    "pc_phi",
+    "pc_prec",
+    "pc_range",
+    "pc_sigma",
+]

@@ -1,0 +1,81 @@
+"""What all priors share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Set
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.priors.scales import Scale
+
+Bounds = tuple[float, float]
+REAL: Bounds = (-math.inf, math.inf)
+POSITIVE: Bounds = (0.0, math.inf)
+UNIT: Bounds = (0.0, 1.0)
+
+
+def checked_number(value: Any, what: str, bounds: Bounds = REAL) -> float:
+    """The value as a plain float, if it is one number strictly inside the bounds."""
+    low, high = bounds
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high:
+        return float(value)
+    wanted = {REAL: "a finite number", POSITIVE: "a finite number above 0"}.get(
+        bounds, f"a number strictly between {low:g} and {high:g}"
+    )
+    raise InputError(f"{what} must be {wanted}, not {value!r}.")
+
+
+@dataclass(frozen=True, repr=False)
+class Prior(ABC):
+    """The prior of one hyperparameter. Its fields are its parameters, in R-INLA's order."""
+
+    name: ClassVar[str]
+    """R-INLA's name."""
+    constructor: ClassVar[str]
+    """The name in `gmrfinla.priors`."""
+    written_for: ClassVar[str] = "any hyperparameter"
+
+    def log_density(self, theta: Any) -> Any:
+        """The normalised log-density of θ, the hyperparameter on its internal scale: a float, or an array for one."""
+        # A line search may try a θ so far out that the density is zero, and -inf is then the right answer.
+        with np.errstate(over="ignore"):
+            value = self._log_density(np.asarray(theta, dtype=float))
+        return value if np.ndim(value) else float(value)
+
+    @abstractmethod
+    def _log_density(self, theta: Floats) -> Any: ...
+
+    @classmethod
+    def suits(cls, scale: Scale, words: Set[str]) -> bool:
+        """Whether the prior is meant for a hyperparameter on this scale, whose names hold these lower-case words."""
+        return True
+
+    def _require(self, **bounds: Bounds) -> None:
+        """Check the named fields, and store them as plain floats."""
+        for field, limits in bounds.items():
+            value = checked_number(getattr(self, field), f"{field} in {self.constructor}()", limits)
+            object.__setattr__(self, field, value)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{field.name}={getattr(self, field.name):.12g}" for field in fields(self) if field.repr)
+        return f"{self.constructor}({shown})"
+
+
+@dataclass(frozen=True, repr=False)
+class Fixed:
+    """Hold a hyperparameter at a value on its natural scale: a precision, say, and not its logarithm."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", checked_number(self.value, "The value in fixed()"))
+
+    def __repr__(self) -> str:
+        return f"fixed({self.value:.12g})"

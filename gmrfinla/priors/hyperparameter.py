@@ -1,0 +1,135 @@
+"""A hyperparameter, and how the user's `hyper` changes a model's defaults."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gmrfinla.errors import InputError, unknown
+from gmrfinla.priors.base import Fixed, Prior, checked_number
+from gmrfinla.priors.classical import LogGamma, Normal
+from gmrfinla.priors.lookup import PRIORS, plain, prior_named, with_parameters
+from gmrfinla.priors.scales import CORRELATION, LOG, Scale
+
+_FIELDS = ("prior", "param", "initial", "fixed")
+_PRECISION_PRIOR = LogGamma(1, 5e-5)
+_CORRELATION_PRIOR = Normal(0, 0.15)
+
+
+@dataclass(frozen=True)
+class Hyperparameter:
+    """One element of θ."""
+
+    keys: tuple[str, ...]
+    """The names that `hyper` accepts for it, the short one first."""
+    label: str
+    scale: Scale
+    prior: Prior
+    initial: float
+    """On the internal scale: where the search starts, or where a fixed one stays."""
+    fixed: bool = False
+    owner: str = ""
+    """The term or likelihood that it belongs to."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.label} for {self.owner}"
+
+
+def precision(initial: float = 4.0, prior: Prior = _PRECISION_PRIOR) -> Hyperparameter:
+    """A precision, with R-INLA's defaults."""
+    return Hyperparameter(("prec", "log precision", "precision"), "Precision", LOG, prior, initial)
+
+
+def correlation(label: str = "Rho", prior: Prior = _CORRELATION_PRIOR, initial: float = 2.0) -> Hyperparameter:
+    """A lag-one correlation, with R-INLA's defaults."""
+    keys = ("rho", "logit correlation", "logit lag one correlation", "correlation")
+    return Hyperparameter(keys, label, CORRELATION, prior, initial)
+
+
+def configure(
+    defaults: Sequence[Hyperparameter], hyper: Mapping[str, Any] | None, owner: str
+) -> tuple[Hyperparameter, ...]:
+    """The defaults with their owner set, and with what the user's `hyper` says of each."""
+    result = [replace(default, owner=owner) for default in defaults]
+    if hyper is None or (isinstance(hyper, list | tuple) and not hyper):  # R's empty list()
+        return tuple(result)
+    if not isinstance(hyper, Mapping):
+        key = defaults[0].keys[0] if defaults else "prec"
+        raise InputError(f"hyper for {owner} must be a dict by hyperparameter, as in {{{key!r}: ...}}, not {hyper!r}.")
+    seen: dict[int, str] = {}
+    for key, setting in hyper.items():
+        position = _position(defaults, key, owner)
+        if position in seen:
+            raise InputError(f"hyper sets {result[position].name} twice, as {seen[position]!r} and {key!r}. Keep one.")
+        seen[position] = key
+        result[position] = _apply(result[position], setting)
+    return tuple(result)
+
+
+def _position(defaults: Sequence[Hyperparameter], key: str, owner: str) -> int:
+    positions = {name: position for position, default in enumerate(defaults) for name in default.keys}
+    positions |= {f"theta{position + 1}": position for position in range(len(defaults))}
+    if len(defaults) == 1:
+        positions["theta"] = 0
+    for name, position in positions.items():
+        if plain(name) == plain(key):
+            return position
+    if defaults and plain(key) in _FIELDS:
+        example = f"{{{defaults[0].keys[0]!r}: {{{key!r}: ...}}}}"
+        raise InputError(f"hyper for {owner} must say which hyperparameter {key!r} is for, as in {example}.")
+    raise unknown(f"hyperparameter of {owner}", key, positions)
+
+
+def _apply(current: Hyperparameter, setting: Any) -> Hyperparameter:
+    if isinstance(setting, Fixed):
+        value = checked_number(setting.value, f"The fixed value of {current.name}", current.scale.bounds)
+        return replace(current, initial=float(current.scale.to_internal(value)), fixed=True)
+    if isinstance(setting, Prior):
+        setting = {"prior": setting}
+    if not isinstance(setting, Mapping):
+        raise InputError(
+            f"hyper for {current.name} must be a prior such as priors.{current.prior!r}, priors.fixed(value), "
+            f"or a dict of prior, param, initial and fixed, not {setting!r}."
+        )
+    given = {}
+    for field, value in setting.items():
+        if plain(field) not in _FIELDS:
+            raise unknown(f"field in hyper for {current.name}", field, _FIELDS)
+        if value is not None:
+            given[plain(field)] = value
+    fixed = given.get("fixed", current.fixed)
+    if not (getattr(fixed, "ndim", 0) == 0 and fixed in (True, False)):
+        raise InputError(
+            f"fixed for {current.name} must be True or False, not {fixed!r}. "
+            "To hold it at a value, give priors.fixed(value) in place of the dict."
+        )
+    initial = checked_number(given.get("initial", current.initial), f"initial for {current.name}")
+    prior = _prior(current, given.get("prior", current.prior), given.get("param"))
+    return replace(current, prior=prior, initial=initial, fixed=bool(fixed))
+
+
+def _prior(current: Hyperparameter, prior: Any, param: Any) -> Prior:
+    if not isinstance(prior, str | Prior):
+        raise InputError(
+            f"prior for {current.name} must be a name such as {current.prior.name!r} "
+            f"or a prior such as priors.{current.prior!r}, not {prior!r}."
+        )
+    kind = prior_named(prior, current.name) if isinstance(prior, str) else type(prior)
+    if kind is not type(current.prior):
+        _require_suitable(kind, current)
+    elif isinstance(prior, str):
+        prior = current.prior
+    if isinstance(prior, Prior) and param is None:
+        return prior
+    return with_parameters(kind, param, current.name)
+
+
+def _require_suitable(kind: type[Prior], current: Hyperparameter) -> None:
+    words = set(re.findall(r"[a-z]+", " ".join([*current.keys, current.label]).casefold()))
+    if not kind.suits(current.scale, words):
+        nearest, *others = (other.constructor for other in PRIORS if other.suits(current.scale, words))
+        raise InputError(
+            f"{kind.constructor}() is a prior for {kind.written_for}, which {current.name} is not. "
+            f"Did you mean {nearest}()? It also takes {', '.join(others)}."
+        )
