@@ -50,7 +50,8 @@ def from_matrix(matrix: Any, labels: Any) -> tuple[sparse.csr_array, pd.Index]:
     if not np.isfinite(entries.data).all():
         rows = listing(labels[np.unique(entries.row[~np.isfinite(entries.data)])])
         raise InputError(f"The adjacency matrix has missing or infinite values for {rows}. Put 0 for no neighbour.")
-    adjacency = directed(*entries.nonzero(), count)
+    present = entries.data != 0
+    adjacency = directed(entries.row[present], entries.col[present], count)
     _require_symmetry(adjacency, labels)
     return adjacency, labels
 

@@ -1,8 +1,10 @@
 """Which regions are neighbours."""
 
+import math
 import os
+from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gmrfinla.arrays import Integers
-from gmrfinla.errors import InputError
+from gmrfinla.errors import InputError, require_known
 from gmrfinla.spatial import graph_file
 from gmrfinla.spatial.adjacency import from_matrix, undirected
 from gmrfinla.spatial.labels import number_pairs
+
+_CONTACTS = ("point", "edge")
 
 
 class Graph:
@@ -36,6 +40,56 @@ class Graph:
         """
         regions, first, second = number_pairs(pairs, labels)
         return cls(undirected(first, second, len(regions)), regions)
+
+    @classmethod
+    def from_polygons(
+        cls,
+        frame: Any,
+        id: Any = None,
+        *,
+        shared: Literal["point", "edge"] = "point",
+        tolerance: float | None = None,
+        link_islands: bool = False,
+    ) -> Self:
+        """From a GeoDataFrame, a GeoSeries or a list of polygons, in that order of rows. Invalid ones are repaired.
+
+        `id` is a column's name or the labels; by default the frame's index, or 1, ..., n for a list.
+        Neighbours have a `shared` "point" (queen) or "edge" (rook). Gaps up to `tolerance` count as contact; it is in
+        the units of the coordinates, and by default 1e-5 of a typical region's width.
+        `link_islands` adds the shortest crossings that join all the components into one.
+        """
+        from gmrfinla.spatial import layers, polygons  # shapely loads on first use
+
+        require_known("value of shared", [shared], _CONTACTS)
+        if tolerance is not None and not (isinstance(tolerance, Real) and 0 <= float(tolerance) < math.inf):
+            raise InputError(f"tolerance must be a distance of 0 or more in the map's units, not {tolerance!r}.")
+        layer = layers.as_layer(frame, id)
+        return cls(polygons.touching(layer, shared == "edge", tolerance, link_islands), layer.labels)
+
+    @classmethod
+    def from_grid(cls, cells: Any, id: Any = None, *, shared: Literal["point", "edge"] = "edge") -> Self:
+        """From the centres of a regular grid's cells, some of which may be absent.
+
+        `cells` is two columns of coordinates or a GeoDataFrame, and `id` is as in `from_polygons`.
+        A cell has four neighbours by a `shared` "edge", and eight by a "point".
+        """
+        from gmrfinla.spatial import layers, points
+
+        require_known("value of shared", [shared], _CONTACTS)
+        layer = layers.as_layer(cells, id)
+        return cls(points.adjoining(layer, shared == "edge"), layer.labels)
+
+    @classmethod
+    def from_nearest(cls, locations: Any, id: Any = None, *, k: int) -> Self:
+        """Two locations are neighbours if either is among the other's `k` nearest.
+
+        `locations` is two columns of coordinates or a GeoDataFrame, whose centroids are used; `id` is as in
+        `from_polygons`. With a CRS in degrees, distances are on the sphere.
+        """
+        from gmrfinla.spatial import layers, points
+
+        layer = layers.as_layer(locations, id)
+        return cls(points.nearest(layer, k), layer.labels)
 
     @property
     def labels(self) -> pd.Index:
