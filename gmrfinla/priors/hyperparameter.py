@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 from gmrfinla.errors import InputError, unknown
@@ -128,8 +129,9 @@ def _prior(current: Hyperparameter, prior: Any, param: Any) -> Prior:
 def _require_suitable(kind: type[Prior], current: Hyperparameter) -> None:
     words = set(re.findall(r"[a-z]+", " ".join([*current.keys, current.label]).casefold()))
     if not kind.suits(current.scale, words):
-        nearest, *others = (other.constructor for other in PRIORS if other.suits(current.scale, words))
+        choices = [other.constructor for other in PRIORS if other.suits(current.scale, words)]
+        nearest = get_close_matches(kind.constructor, choices, n=1, cutoff=0)[0]
         raise InputError(
             f"{kind.constructor}() is a prior for {kind.written_for}, which {current.name} is not. "
-            f"Did you mean {nearest}()? It also takes {', '.join(others)}."
+            f"Did you mean {nearest}()? The choices are {', '.join(choices)}."
         )

@@ -96,7 +96,8 @@ class PCMixing(Prior):
 class PCMixingOnGraph(PCMixing):
     """`pc_phi` for one structure, whose eigenvalue `variances[k]` occurs `counts[k]` times.
 
-    d is exponential, truncated to its reach, with the rate that makes P(φ < u) = alpha.
+    d is exponential, truncated to its reach, with the rate that makes P(φ < u) = alpha. That rate is negative where
+    alpha < d(u) / d(1), as it can be for the default statement, so no statement is refused.
     """
 
     variances: tuple[float, ...] = field(repr=False)
