@@ -1,0 +1,75 @@
+"""A supernodal factor as a tree of dense blocks, with every index map that a sweep over it needs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .amalgamation import Group
+from .indexing import Floats, Integers, offsets, ranges
+from .storage import Supernodes
+
+
+@dataclass(slots=True)
+class Block:
+    """Some columns of `L`, and the rows below them. Together, in that order, they are the block's front."""
+
+    columns: Integers
+    rows: Integers
+    # The panel's place in CHOLMOD's values. A merged block is scattered from there into `targets` of a new panel.
+    source: slice | Integers
+    targets: Integers | None
+    children: list["Block"] = field(default_factory=list)
+    # Where `rows` are in the parent's front.
+    in_parent: Integers = field(init=False)
+    # The stored entries of the pattern that fall in these columns, and where they are in the panel.
+    entries: Integers = field(init=False)
+    entry_places: Integers = field(init=False)
+
+    def panel(self, values: Floats) -> tuple[Floats, Floats]:
+        """The triangle of `L` on these columns, whose upper part means nothing, and the rectangle below it."""
+        width = len(self.columns)
+        if self.targets is None:
+            flat = values[self.source]
+        else:
+            flat = np.zeros(width * (width + len(self.rows)))
+            flat[self.targets] = values[self.source]
+        panel = flat.reshape(width, -1).T
+        return panel[:width], panel[width:]
+
+
+def build_blocks(
+    nodes: Supernodes, groups: list[Group], rows: Integers, cols: Integers, sources: Integers
+) -> list[Block]:
+    """The blocks, each before its parent. `rows`, `cols` and `sources` are the permuted pattern, by columns."""
+    size = int(nodes.column_starts[-1])
+    widths, heights = np.diff(nodes.column_starts), np.diff(nodes.row_starts)
+    entry_counts = np.bincount(cols, minlength=size)
+    entry_starts = offsets(entry_counts)
+    in_front = np.empty(size, dtype=np.int64)
+    waiting: dict[int, list[Block]] = {}  # by the supernode that holds their first row
+    blocks = []
+    for group in sorted(groups, key=lambda group: max(group.members)):
+        members = np.sort(group.members)
+        columns = ranges(nodes.column_starts[members], widths[members])
+        front = np.concatenate([columns, group.rows])
+        in_front[front] = np.arange(len(front))
+        if len(members) == 1:
+            block = Block(columns, group.rows, slice(*nodes.value_starts[members[0] : members[0] + 2]), None)
+        else:
+            lengths = np.repeat(heights[members], widths[members])
+            member_rows = nodes.rows[ranges(np.repeat(nodes.row_starts[members], widths[members]), lengths)]
+            targets = np.repeat(np.arange(group.width) * len(front), lengths) + in_front[member_rows]
+            source = ranges(nodes.value_starts[members], widths[members] * heights[members])
+            block = Block(columns, group.rows, source, targets)
+
+        entries = ranges(entry_starts[columns], entry_counts[columns])
+        block.entries = sources[entries]
+        block.entry_places = in_front[cols[entries]] * len(front) + in_front[rows[entries]]
+        for member in group.members:
+            block.children += waiting.pop(member, ())
+        for child in block.children:
+            child.in_parent = in_front[child.rows]
+        if len(group.rows):
+            waiting.setdefault(int(nodes.column_starts.searchsorted(group.rows[0], "right")) - 1, []).append(block)
+        blocks.append(block)
+    return blocks

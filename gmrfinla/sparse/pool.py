@@ -1,0 +1,46 @@
+"""The permuted matrix, and the CHOLMOD factors that wait to be filled with it again."""
+
+import weakref
+from collections import deque
+
+from .binding import Binding, Workspace
+from .factor import NotPositiveDefinite
+from .indexing import Floats, inverse_permutation
+from .ordering import Ordering, permuted_entries
+from .pattern import Pattern
+
+MOST_SPARES = 2
+
+
+class Pool:
+    """Gives each live factor a workspace of its own, and takes it back when the factor is dropped.
+
+    A new workspace costs a symbolic analysis and fresh pages of memory, so a fit should cycle through a few.
+    """
+
+    def __init__(self, pattern: Pattern, ordering: Ordering, binding: type[Binding], supernodal: bool) -> None:
+        self.size = pattern.size
+        self.order, self.places = ordering.order, inverse_permutation(ordering.order)
+        self.rows, self.cols, self.sources = permuted_entries(pattern, ordering.order)
+        self._binding, self._supernodal = binding(self.size, self.rows, self.cols), supernodal
+        self._spares: deque[Workspace] = deque(maxlen=MOST_SPARES)  # its ends are atomic, so it needs no lock
+
+    def take(self) -> Workspace:
+        try:
+            return self._spares.pop()
+        except IndexError:
+            return self._binding.workspace(self._supernodal)
+
+    def give_back(self, workspace: Workspace) -> None:
+        self._spares.append(workspace)
+
+    def factorize(self, values: Floats, holder: object) -> Workspace:
+        """A workspace with the factor of these values, which is left alone for as long as `holder` lives."""
+        workspace = self.take()
+        try:
+            workspace.factorize(values.take(self.sources))
+        except NotPositiveDefinite:
+            self.give_back(workspace)
+            raise
+        weakref.finalize(holder, self.give_back, workspace)
+        return workspace
