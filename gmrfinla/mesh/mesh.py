@@ -10,9 +10,12 @@ from . import elements, scales
 from .errors import OutsideMesh, extent, some
 from .locate import Locator
 from .points import as_crs, coordinates, warn_of_degrees
+from .quality import Quality, assess
 from .validate import checked_inner, checked_triangles, checked_vertices
 
 if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
     from pyproj import CRS
 
 
@@ -89,6 +92,29 @@ class Mesh:
         matrix.eliminate_zeros()
         matrix.sort_indices()
         return matrix
+
+    def quality(self, range: float | None = None) -> Quality:
+        """A report of sizes, edges and angles. Given a field's `range`, its `problems` say if the mesh suits it."""
+        return assess(self, range)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the edges, with the outline of the area of interest in blue, and return the axes."""
+        from .plot import draw
+
+        return draw(self, ax)
+
+    def to_geodataframe(self) -> "GeoDataFrame":
+        """One row for each triangle: its polygon, `vertex_0` to `vertex_2`, and `inner` if that is known."""
+        from .exchange import to_frame
+
+        return to_frame(self)
+
+    @classmethod
+    def from_geodataframe(cls, frame: "GeoDataFrame") -> "Mesh":
+        """The mesh of a layer of triangles. Columns written by `to_geodataframe` restore the order of vertices."""
+        from .exchange import from_frame
+
+        return cls(**from_frame(frame))
 
     @cached_property
     def _stiffness(self) -> sparse.csr_array:

@@ -1,0 +1,96 @@
+"""The mesh builder's front door."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from . import options
+from .errors import MeshError
+from .mesh import Mesh
+from .points import coordinates
+from .request import Request
+
+
+def mesh_2d(
+    loc: Any = None,
+    boundary: Any = None,
+    max_edge: Any = None,
+    offset: Any = None,
+    cutoff: float | None = None,
+    min_angle: float = 25.0,
+    *,
+    concave: float | None = None,
+    simplify: float | None = None,
+    refine: Any = None,
+    crs: Any = None,
+    max_vertices: int = 500_000,
+    **unknown: Any,
+) -> Mesh:
+    """Triangulate an area of interest, and a coarser extension that keeps the mesh's edge away from it.
+
+    Give `loc`, `boundary` or both. Lengths are in the units of the mesh's coordinates.
+
+    Parameters
+    ----------
+    loc
+        Points that become vertices: an n × 2 array, a frame of two columns, or point geometries.
+    boundary
+        The area of interest: shapely or GeoPandas polygons, an n × 2 ring, or a list of rings, where one inside
+        another is a hole. By default, the hull of `loc` with a margin.
+    max_edge
+        The longest edge in the area of interest, or a pair with the longest in the extension. By default about a
+        thirtieth of the area's diameter, and three times the first.
+    offset
+        The width of the extension, or a pair (margin, extension), where the margin widens the area of interest.
+        A negative number is that share of the diameter. The default extension is 0.3 of the diameter. With 0,
+        the mesh ends at the boundary and its holes stay open.
+    cutoff
+        Points nearer than this to a vertex or to the boundary get no vertex of their own. By default a fifth of
+        `max_edge`, or more for very many points.
+    min_angle
+        The least angle in degrees, up to 33. It cannot hold at sharp corners of the boundary.
+    concave
+        Wrap `loc` in a non-convex hull, which enters every gap that has room for a circle of this radius.
+    simplify
+        Remove detail narrower than this from the boundary; 0 keeps it all. By default half the cutoff, reduced
+        until the area changes by under 1%, and 0 for a mesh with no extension.
+    refine
+        A pair (geometry, max_edge), or a list of them: a tighter bound for triangles that touch the geometry.
+    crs
+        The mesh's CRS. Layers are reprojected to it, and arrays are taken to be in it. By default that of
+        `boundary` or `loc`, whichever is projected.
+    max_vertices
+        Refuse to build a mesh larger than this.
+    """
+    options.refuse_unknown(unknown, list(inspect.signature(mesh_2d).parameters)[:-1])
+    if loc is None and boundary is None:
+        raise MeshError("mesh_2d has nothing to cover. Give points as loc=, polygons as boundary=, or both.")
+    if concave is not None and boundary is not None:
+        raise MeshError(f"concave={concave!r} shapes a hull around loc, which boundary replaces. Give one of the two.")
+
+    # These import shapely and meshpy, which a mesh made from arrays does not need.
+    from .generate import generate
+    from .layers import common_crs, read_area, read_region
+
+    crs = common_crs(crs, boundary, loc)
+    inner_edge, outer_edge = options.edges(max_edge)
+    margin, extension = options.offsets(offset)
+    request = Request(
+        points=np.empty((0, 2)) if loc is None else coordinates(loc, crs, "loc"),
+        boundary=None if boundary is None else read_area(boundary, crs, "boundary"),
+        inner_edge=inner_edge,
+        outer_edge=outer_edge,
+        margin=margin,
+        extension=extension,
+        cutoff=None if cutoff is None else options.distance("cutoff", cutoff),
+        concave=None if concave is None else options.length("concave", concave),
+        simplify=None if simplify is None else options.distance("simplify", simplify),
+        refine=[(read_region(region, crs, "refine"), edge) for region, edge in options.refinements(refine)],
+        min_angle=options.number(
+            "min_angle", min_angle, "degrees from 0 to 33, beyond which meshing may not end", 0, 33
+        ),
+        max_vertices=int(options.number("max_vertices", max_vertices, "a count from 3 to 100,000,000", 3, 1e8)),
+    )
+    vertices, triangles, inner = generate(request)
+    return Mesh(vertices, triangles, crs, inner=inner)

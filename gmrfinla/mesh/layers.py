@@ -1,0 +1,103 @@
+"""Reading the user's boundary and regions, in any form, as valid shapely geometries."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+
+from .errors import MeshError, warn
+from .points import as_crs, coordinates, geometries, reproject
+from .shapes import parts_of
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+
+def common_crs(crs: Any, *layers: Any) -> "CRS | None":
+    """The CRS asked for, or else the first projected one among the layers, or else the first."""
+    if crs is not None:
+        return as_crs(crs)
+    known = [found[1] for found in map(geometries, layers) if found is not None and found[1] is not None]
+    return min(known, key=lambda candidate: candidate.is_geographic, default=None)
+
+
+def read_area(given: Any, crs: "CRS | None", name: str) -> shapely.Geometry:
+    """The union of polygons, or what a set of closed rings encloses."""
+    parts = _read_parts(given, crs, name)
+    is_polygon = shapely.get_dimensions(parts) == 2
+    if (stray := parts[~is_polygon & ~shapely.is_closed(parts)]).size:
+        raise MeshError(
+            f"{name} holds a {stray[0].geom_type} at {_place(stray[0])}, which encloses nothing. "
+            "Give polygons or closed rings; points belong in loc=."
+        )
+    rings = [_ring(shapely.get_coordinates(line), name) for line in parts[~is_polygon]]
+    area = shapely.union_all([*_repaired(parts[is_polygon], name), _enclosed(rings, name)])
+    if area.area == 0:
+        raise MeshError(f"{name} encloses no area: its corners lie on a line. Give a polygon.")
+    return area
+
+
+def read_region(given: Any, crs: "CRS | None", name: str) -> shapely.Geometry:
+    """Any mix of polygons, lines and points."""
+    if geometries(given) is None:
+        raise MeshError(
+            f"{name} needs a shapely or GeoPandas geometry, not a {type(given).__name__}. "
+            "Wrap coordinates in shapely.Polygon, LineString or MultiPoint."
+        )
+    return shapely.union_all(_repaired(_read_parts(given, crs, name), name))
+
+
+def _read_parts(given: Any, crs: "CRS | None", name: str) -> np.ndarray:
+    if (found := geometries(given)) is None:
+        several = isinstance(given, list | tuple) and len(given) > 0 and _is_table(given[0])
+        tables = given if several or getattr(given, "ndim", 0) == 3 else [given]
+        return np.array([_ring(coordinates(table, crs, name), name).exterior for table in tables])
+    shapes, source = found
+    if not shapely.is_valid_input(shapes).all():
+        raise MeshError(f"{name} mixes geometries with other values. Give only geometries, or only arrays.")
+    if not (parts := parts_of(shapes)).size:
+        raise MeshError(f"{name} is empty. Check the selection that made it.")
+    if not np.isfinite(shapely.get_coordinates(parts)).all():
+        raise MeshError(f"{name} has NaN or infinite coordinates. Remove those corners.")
+    return shapely.transform(parts, lambda points: reproject(points, source, crs))
+
+
+def _is_table(item: Any) -> bool:
+    return len(item) > 0 and np.ndim(item[0]) > 0 if isinstance(item, list | tuple) else np.ndim(item) == 2
+
+
+def _ring(points: np.ndarray, name: str) -> shapely.Polygon:
+    if len(np.unique(points, axis=0)) < 3:
+        raise MeshError(f"A ring of {name} has the corners {points[:4].tolist()}. It needs at least 3 different ones.")
+    return shapely.Polygon(points)
+
+
+def _repaired(shapes: np.ndarray, name: str) -> np.ndarray:
+    invalid = ~shapely.is_valid(shapes)
+    repaired = np.where(invalid, shapely.make_valid(shapes, method="structure", keep_collapsed=False), shapes)
+    if invalid.any() and not shapely.is_empty(repaired).all():
+        warn(
+            f"{name} is not a valid polygon: {shapely.is_valid_reason(shapes[invalid][0])}. All that its outline "
+            "encloses is used. Check the order of the corners near that place, or look at mesh.plot()."
+        )
+    return repaired
+
+
+def _enclosed(rings: list[shapely.Polygon], name: str) -> shapely.Geometry:
+    """A ring in another is a hole, and a ring in a hole is an island. A repeated ring counts once."""
+    area = shapely.Polygon()
+    distinct = dict.fromkeys(shapely.normalize(_repaired(np.array(rings, dtype=object), name)))
+    for ring in sorted(distinct, key=lambda ring: -ring.area):
+        shared = area.intersection(ring)
+        if 1e-6 * ring.area < shared.area < (1 - 1e-6) * ring.area:
+            raise MeshError(
+                f"Two rings of {name} cross near {_place(shared)}, so one may be a hole or more land. "
+                "Give shapely polygons, combined with .difference() or .union()."
+            )
+        area = area.difference(ring) if shared.area > ring.area / 2 else area.union(ring)
+    return area
+
+
+def _place(shape: shapely.Geometry) -> str:
+    point = shape.representative_point()
+    return f"({point.x:.8g}, {point.y:.8g})"

@@ -1,0 +1,66 @@
+"""The vertices that are placed before refinement: the user's points, and lattices that fill the rest."""
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+# The lattice's spacing, as a share of the longest edge allowed. A vertex added to an equilateral lattice makes
+# edges up to 2/√3 spacings long, so with a wider spacing one refinement would set off the next, without end.
+SPACING = 0.86
+BLOCK = 8
+
+
+def thinned(points: np.ndarray, distance: float) -> np.ndarray:
+    """Points over `distance` apart, with none of the others beyond 1.5 times that, whatever the order of rows."""
+    points = points[np.lexsort(points.T)]
+    cells = np.floor(points / (distance / 3))  # one point for each small cell bounds the work below
+    points = points[np.sort(np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True)[1])]
+    pairs = KDTree(points).query_pairs(distance, output_type="ndarray")
+    pairs = pairs[np.argsort(pairs[:, 0])]
+    firsts, starts = np.unique(pairs[:, 0], return_index=True)
+    kept = np.ones(len(points), dtype=bool)
+    for first, later in zip(firsts, np.split(pairs[:, 1], starts)[1:], strict=True):
+        if kept[first]:
+            kept[later] = False
+    return points[kept]
+
+
+def clear_of(lines: shapely.Geometry, points: np.ndarray, distance: float) -> np.ndarray:
+    shapely.prepare(lines)
+    return points[~shapely.dwithin(lines, shapely.points(points), distance)]
+
+
+def filled(vertices: np.ndarray, lines: shapely.Geometry, zones: list[tuple[shapely.Geometry, float]]) -> np.ndarray:
+    """`vertices`, then a lattice in each zone wherever there is room.
+
+    Equilateral triangles meet a bound on edges with fewer vertices than Delaunay refinement leaves.
+    """
+    for shape, edge in zones:
+        spacing = SPACING * edge
+        points = _lattice(shape, spacing)
+        points = points[KDTree(vertices).query(points, distance_upper_bound=spacing)[0] > 0.55 * spacing]
+        vertices = np.concatenate([vertices, clear_of(lines, points, 0.45 * spacing)])
+    return vertices
+
+
+def _lattice(shape: shapely.Geometry, spacing: float) -> np.ndarray:
+    """The points of an equilateral lattice in `shape`, which may fill very little of its bounding box."""
+    if shape.area == 0:
+        return np.empty((0, 2))
+    shapely.prepare(shape)
+    low, high = np.reshape(shape.bounds, (2, 2))
+    step = spacing * np.array([1, 3**0.5 / 2])
+    size = BLOCK * 2 ** max(0, int(np.ceil(np.log2(((high - low) / step).max() / BLOCK))))
+    blocks = np.zeros((1, 2), dtype=int)
+    while size > BLOCK:
+        size //= 2
+        blocks = (blocks[:, None] + size * _square(2)).reshape(-1, 2)
+        boxes = shapely.box(*(low + blocks * step).T, *(low + (blocks + size) * step).T)
+        blocks = blocks[shapely.intersects(shape, boxes)]
+    column, row = (blocks[:, None] + _square(BLOCK)).reshape(-1, 2).T
+    points = low + np.column_stack([column + row % 2 / 2, row]) * step
+    return points[shapely.contains_xy(shape, *points.T)]
+
+
+def _square(size: int) -> np.ndarray:
+    return np.indices((size, size)).reshape(2, -1).T
