@@ -9,7 +9,7 @@ from .storage import Supernodes
 
 # The cost of a block in the selected inverse, in the flops that BLAS would do in the same time.
 CALL_COST = 500_000
-COPY_COST = 50
+COPY_COST = 25
 # Wider supernodes are read where CHOLMOD left them, with no index map.
 WIDEST_MERGE = 128
 

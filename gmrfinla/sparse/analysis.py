@@ -15,8 +15,8 @@ from .supernodal import SupernodalMethod
 
 LARGEST_DENSE_SIZE = 150
 # The simplicial selected inverse stores a coefficient for each flop, so it suits only thin factors.
-SIMPLICIAL_FLOPS_PER_COLUMN = 64
-MOST_SIMPLICIAL_FLOPS = 3e7
+SIMPLICIAL_FLOPS_PER_COLUMN = 200
+MOST_SIMPLICIAL_FLOPS = 1.5e7
 
 
 class Analysis:

@@ -1,12 +1,26 @@
 """A supernodal factor as a tree of dense blocks, with every index map that a sweep over it needs."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .amalgamation import Group
 from .indexing import Floats, Integers, offsets, ranges
 from .storage import Supernodes
+
+# Copying by strips skips most of the upper triangle, and keeps the temporaries in cache.
+STRIP_WIDTH = 128
+
+
+class Strip(NamedTuple):
+    """Where some columns of the lower triangle on a block's rows are, in its parent's front."""
+
+    in_panel: bool  # or else in the square on the parent's own rows
+    source: tuple[Integers, slice]  # the columns, and the span of their rows
+    picks: Integers  # the rows within that span
+    target: tuple[slice, slice]
 
 
 @dataclass(slots=True)
@@ -19,8 +33,7 @@ class Block:
     source: slice | Integers
     targets: Integers | None
     children: list["Block"] = field(default_factory=list)
-    # Where `rows` are in the parent's front.
-    in_parent: Integers = field(init=False)
+    strips: list[Strip] = field(default_factory=list)
     # The stored entries of the pattern that fall in these columns, and where they are in the panel.
     entries: Integers = field(init=False)
     entry_places: Integers = field(init=False)
@@ -68,8 +81,19 @@ def build_blocks(
         for member in group.members:
             block.children += waiting.pop(member, ())
         for child in block.children:
-            child.in_parent = in_front[child.rows]
+            child.strips = _strips(in_front[child.rows], group.width)
         if len(group.rows):
             waiting.setdefault(int(nodes.column_starts.searchsorted(group.rows[0], "right")) - 1, []).append(block)
         blocks.append(block)
     return blocks
+
+
+def _strips(places: Integers, parent_width: int) -> list[Strip]:
+    """The strips for a block whose rows have these places in its parent's front."""
+    split, count = int(places.searchsorted(parent_width)), len(places)
+    strips = []
+    for start, stop in pairwise([*range(0, split, STRIP_WIDTH), *range(split, count, STRIP_WIDTH), count]):
+        own = places[start:] - (0 if start < split else parent_width)
+        source = own[: stop - start].copy(), slice(own[0], own[-1] + 1)
+        strips.append(Strip(start < split, source, own - own[0], (slice(start, stop), slice(start, None))))
+    return strips

@@ -9,9 +9,9 @@ from .cvxopt_binding import CvxoptBinding
 from .indexing import Integers, inverse_permutation, lower_keys
 from .pattern import Pattern
 
-# One more run of METIS is made for each of these that the flops per entry of the matrix exceed. Its time goes with
-# the entries, and what it can save goes with the flops of the hundreds of factorisations in a fit.
-DISSECTION_THRESHOLDS = (150, 1_500, 3_000, 6_000, 12_000)
+# While it keeps winning, METIS runs once for each of these that the flops per entry of the matrix exceed. Its time
+# goes with the entries, and what it can save goes with the flops of the hundreds of factorisations in a fit.
+DISSECTION_THRESHOLDS = (150, 5_000, 20_000)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,10 @@ def best_ordering(pattern: Pattern) -> Ordering:
         if best.flops < threshold * pattern.nnz or not edges.any():
             break
         order = np.concatenate([_dissect(inner, rows[edges], cols[edges], seed), np.arange(inner, size)])
-        best = min(best, assess(order), key=lambda ordering: ordering.flops)
+        dissected = assess(order)
+        if dissected.flops >= best.flops:
+            break
+        best = dissected
     return best
 
 

@@ -9,6 +9,8 @@ from scipy import sparse
 
 from .indexing import Floats, Integers, lower_keys, offsets, sorted_unique
 
+MANY_QUERIES = 10_000
+
 
 class Pattern:
     """Where a symmetric matrix may be non-zero. A matrix is then a vector of values, one for each stored entry.
@@ -30,8 +32,7 @@ class Pattern:
     def locate(self, rows: ArrayLike, cols: ArrayLike) -> Integers:
         """The positions of entries in the vector of values. The indices broadcast, and may lie in either triangle."""
         keys = self._keys_of(rows, cols)
-        # The last diagonal entry has the largest possible key, so no position falls off the end.
-        positions = np.searchsorted(self._keys, keys)
+        positions = self._search(keys)
         absent = self._keys[positions] != keys
         if absent.any():
             col, row = divmod(int(keys[absent][0]), self.size)
@@ -61,6 +62,16 @@ class Pattern:
         if values.shape != (self.nnz,):
             raise ValueError(f"Expected {self.nnz} values, one for each stored entry, but got shape {values.shape}.")
         return values
+
+    def _search(self, keys: Integers) -> Integers:
+        """The position of each key, or some valid position where it is absent."""
+        if keys.size < max(self.nnz, MANY_QUERIES):
+            # The last diagonal entry has the largest possible key, so no position falls off the end.
+            return np.searchsorted(self._keys, keys)
+        # SciPy bisects within one column, not the whole pattern, but has a set-up cost.
+        starts = np.append(self.diagonal, self.nnz)
+        by_columns = sparse.csr_array((np.arange(self.nnz), self.rows, starts), shape=(self.size, self.size))
+        return by_columns[np.divmod(keys.ravel(), self.size)].reshape(keys.shape)
 
     def _keys_of(self, rows: ArrayLike, cols: ArrayLike) -> Integers:
         return np.asarray(lower_keys(self.size, self._indices(rows), self._indices(cols)))

@@ -3,11 +3,14 @@
 import weakref
 from collections import deque
 
+import numpy as np
+
 from .binding import Binding, Workspace
 from .factor import NotPositiveDefinite
 from .indexing import Floats, inverse_permutation
 from .ordering import Ordering, permuted_entries
 from .pattern import Pattern
+from .storage import UnknownLayout
 
 MOST_SPARES = 2
 
@@ -29,7 +32,10 @@ class Pool:
         try:
             return self._spares.pop()
         except IndexError:
-            return self._binding.workspace(self._supernodal)
+            workspace = self._binding.workspace(self._supernodal)
+        if not np.array_equal(workspace.storage.order(), np.arange(self.size)):  # every index map relies on it
+            raise UnknownLayout
+        return workspace
 
     def give_back(self, workspace: Workspace) -> None:
         self._spares.append(workspace)

@@ -2,6 +2,8 @@
 
 import ctypes
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,10 @@ from .storage import Storage, UnknownLayout
 
 # Past this many unknowns a factor could outgrow 32-bit indices.
 LARGEST_SHORT_SIZE = 46_000
+OPENMP = 2  # as `openblas_get_parallel` reports it
+
+_library = ctypes.CDLL(cholmod.__file__)  # its symbols include those of the libraries that it links
+_openmp_lock = threading.Lock()
 
 
 class SuiteSparseBinding:
@@ -48,7 +54,8 @@ class SuiteSparseWorkspace:
     def factorize(self, values: Floats) -> None:
         self._matrix.data = values
         try:
-            self._factor.cholesky_inplace(self._matrix)
+            with _without_openmp():
+                self._factor.cholesky_inplace(self._matrix)
         except cholmod.CholmodNotPositiveDefiniteError:
             raise NotPositiveDefinite from None
         except cholmod.CholmodOutOfMemoryError as error:
@@ -60,6 +67,25 @@ class SuiteSparseWorkspace:
                 # Asking for the other form of the decomposition would convert the factor in place.
                 return self._factor.solve_Lt(b, use_LDLt_decomposition=not self.storage.supernodal)
             return self._factor.solve_A(b)
+
+
+@contextmanager
+def _without_openmp() -> Iterator[None]:
+    """CHOLMOD starts four threads for each small copy, whatever the thread limit, which can cost several times the
+    factorisation. Only forbidding parallel regions stops it.
+    """
+    # A BLAS that is threaded by OpenMP waits for ever on workers that it was not allowed to start.
+    openmp_blas = hasattr(_library, "openblas_get_parallel") and _library.openblas_get_parallel() == OPENMP
+    if not hasattr(_library, "omp_set_max_active_levels") or (openmp_blas and _library.openblas_get_num_threads() > 1):
+        yield
+        return
+    with _openmp_lock:
+        levels = _library.omp_get_max_active_levels()
+        _library.omp_set_max_active_levels(0)
+        try:
+            yield
+        finally:
+            _library.omp_set_max_active_levels(levels)
 
 
 def _factor_address(factor: Any) -> int:

@@ -15,7 +15,7 @@ from .pattern import Pattern
 from .pool import Pool
 
 # With fewer right-hand sides than this, CHOLMOD's own solve is faster than a sweep over the blocks.
-MANY_COLUMNS = 8
+MANY_COLUMNS = 12
 
 
 class SupernodalMethod:
@@ -42,7 +42,7 @@ class SupernodalMethod:
         """The factor, the index maps, and the fronts and temporaries of the selected inverse."""
         fronts = [group.width + len(group.rows) for group in self._groups]
         mapped = sum(g.width * front for g, front in zip(self._groups, fronts, strict=True) if len(g.members) > 1)
-        return 8 * (int(self._nodes.value_starts[-1]) + 2 * mapped + 5 * max(fronts) ** 2 + 10 * len(self.pool.rows))
+        return 8 * (int(self._nodes.value_starts[-1]) + 2 * mapped + 4 * max(fronts) ** 2 + 10 * len(self.pool.rows))
 
     @cached_property
     def _groups(self) -> list[Group]:

@@ -18,24 +18,24 @@ def selected_inverse(blocks: list[Block], values: Floats, count: int) -> Floats:
     the fronts on one path are alive. All products go through SciPy, so that one pool of BLAS threads does them.
     """
     selected = np.empty(count)
-    pending = [(block, np.empty((0, 0))) for block in blocks if not len(block.rows)]
+    nothing = np.empty((0, 0))
+    pending = [(block, nothing, nothing) for block in blocks if not len(block.rows)]
     while pending:
-        block, parent_front = pending.pop()
-        width, height = len(block.columns), len(block.rows)
+        block, parent_panel, parent_square = pending.pop()
         triangle, rectangle = block.panel(values)
         inverse = lapack.dtrtri(triangle, lower=1)[0]
-        if height:
-            outer = parent_front.T.take(block.in_parent, axis=0).take(block.in_parent, axis=1).T
+        # The panel holds S₁₁ and S₂₁, and the square S₂₂. Both are kept transposed, which is how BLAS reads them.
+        square = np.empty((len(block.rows), len(block.rows)))
+        if block.strips:
+            for in_panel, source, picks, target in block.strips:
+                square[target] = (parent_panel if in_panel else parent_square)[source].take(picks, axis=1, mode="clip")
             weights = blas.dtrmm(-1.0, inverse, rectangle, side=1, lower=1)
-            across = blas.dsymm(1.0, outer, weights, lower=1)
-            inner = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0]
-            front = np.empty((width + height, width + height if block.children else width), order="F")
-            front[:width, :width] = blas.dgemm(1.0, weights, across, 1.0, inner, trans_a=1, overwrite_c=1)
-            front[width:, :width] = across
-            if block.children:
-                front[width:, width:] = outer
+            across = blas.dsymm(1.0, square.T, weights, lower=1)
+            own = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0]
+            own = blas.dgemm(1.0, weights, across, 1.0, own, trans_a=1, overwrite_c=1)
+            panel = np.concatenate([own.T, across.T], axis=1)
         else:
-            front = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0]
-        selected[block.entries] = front.T.take(block.entry_places)
-        pending += [(child, front) for child in block.children]
+            panel = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0].T
+        selected[block.entries] = panel.take(block.entry_places)
+        pending += [(child, panel, square) for child in block.children]
     return selected

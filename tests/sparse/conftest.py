@@ -56,14 +56,14 @@ def draw_matrix(graph, seed=0):
     return pattern, values
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def one_thread():
     with blas_threads(0):
         yield
 
 
 @pytest.fixture(params=available_backends())
-def backend(request):
+def backend(request, one_thread):
     return request.param
 
 

@@ -116,3 +116,14 @@ def test_long_chain_has_the_variances_of_its_autoregression(backend):
     values[pattern.diagonal[[0, -1]]] = 1
     factor = Analysis(pattern, backend).factorize(values / (1 - correlation**2))
     assert_allclose(factor.selected_inverse(), correlation ** (pattern.rows - pattern.cols))
+
+
+@pytest.mark.parametrize("side", [10, 25])
+def test_nearly_intrinsic_field_is_as_accurate_as_its_condition_allows(side, backend):
+    difference = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side))
+    operator = sparse.kronsum(difference.T @ difference, difference.T @ difference) + 1e-3 * sparse.eye_array(side**2)
+    precision = sparse.coo_array(operator @ operator)
+    pattern = Pattern(side**2, precision.row, precision.col)
+    root = np.linalg.inv(operator.toarray())
+    factor = Analysis(pattern, backend).factorize(pattern.values_of(precision))
+    assert_allclose(factor.selected_inverse(), (root @ root)[pattern.rows, pattern.cols], rtol=1e-7)
