@@ -53,7 +53,7 @@ def mesh_2d(
     concave
         Wrap `loc` in a non-convex hull, which enters every gap that has room for a circle of this radius.
     simplify
-        Remove detail narrower than this from the boundary; 0 keeps it all. By default half the cutoff, reduced
+        Remove detail narrower than this from the boundary; 0 keeps it all. By default the cutoff, reduced
         until the area changes by under 1%, and 0 for a mesh with no extension.
     refine
         A pair (geometry, max_edge), or a list of them: a tighter bound for triangles that touch the geometry.
@@ -68,6 +68,8 @@ def mesh_2d(
         raise MeshError("mesh_2d has nothing to cover. Give points as loc=, polygons as boundary=, or both.")
     if concave is not None and boundary is not None:
         raise MeshError(f"concave={concave!r} shapes a hull around loc, which boundary replaces. Give one of the two.")
+    if simplify is not None and boundary is None:
+        raise MeshError(f"simplify={simplify!r} has no boundary to act on. To thin out points, give cutoff.")
 
     # These import shapely and meshpy, which a mesh made from arrays does not need.
     from .generate import generate

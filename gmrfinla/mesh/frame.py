@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from .shapes import segments_of
+from .shapes import segments_of, snapped
 
 # Delaunay refinement is chaotic: a change in the last digit of its input gives another mesh. So the input is
 # rounded to a grid, far above the rounding error of a shifted origin and far below any length that matters.
@@ -57,5 +57,4 @@ class Frame:
 
 def on_grid(shape: shapely.Geometry) -> shapely.Geometry:
     """A valid shape on the grid, with its rings in a standard order and direction."""
-    snapped = shapely.set_precision(shapely.make_valid(shape, method="structure"), GRID)
-    return shapely.normalize(shapely.set_precision(snapped, 0))
+    return shapely.normalize(snapped(shape, GRID))

@@ -11,7 +11,7 @@ from .frame import GRID, SMALLEST, Frame
 from .layout import Layout, lay_out
 from .request import Request
 from .seeds import SPACING, clear_of, filled, thinned
-from .shapes import parts_of, segments_of
+from .shapes import convex_hull, parts_of, segments_of
 from .size import estimated_vertices, refuse_if_large
 from .triangles import side_lengths
 
@@ -20,7 +20,7 @@ FEW_POINTS = 500
 
 def generate(request: Request) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Vertices, triangles, and whether each triangle is in the area of interest."""
-    given = shapely.multipoints(request.points).convex_hull if request.boundary is None else request.boundary
+    given = convex_hull(request.points) if request.boundary is None else request.boundary
     if given.length == 0:
         raise MeshError("loc needs at least two different points to span an area. Give more, or a boundary.")
     frame = Frame.around(shapely.get_coordinates(given))

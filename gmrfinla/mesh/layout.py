@@ -10,7 +10,7 @@ from .errors import MeshError
 from .frame import SMALLEST, Frame, on_grid
 from .request import Request
 from .seeds import thinned
-from .shapes import grown, simplified, simplified_keeping_area, without_holes
+from .shapes import convex_hull, grown, simplified, simplified_keeping_area, without_holes
 from .size import estimated_vertices, refuse_if_large
 
 EDGES_ACROSS = 30
@@ -44,7 +44,7 @@ def lay_out(request: Request, frame: Frame) -> Layout:
         return frame.length(given) if given >= 0 else -given * diameter
 
     points = frame.points(request.points)
-    given = shapely.multipoints(points).convex_hull if request.boundary is None else frame.shape(request.boundary)
+    given = convex_hull(points) if request.boundary is None else frame.shape(request.boundary)
     if given.is_empty:
         raise MeshError("boundary is too thin to mesh, at under 1e-8 of its length. Check its coordinates.")
     diameter = 2 * shapely.minimum_bounding_radius(given)
@@ -56,6 +56,8 @@ def lay_out(request: Request, frame: Frame) -> Layout:
     if request.concave is None:
         refuse_if_large(estimated_vertices(given, edge), request.max_vertices, edge, frame.scale)
     _refuse_tiny({"max_edge": edge, "offset": min(margin or 1, extension or 1)}, frame)
+    if (widest := max(margin, extension)) > 1 / SMALLEST:
+        raise MeshError(f"offset={widest * frame.scale:.3g} is over a million times the extent. Check its units.")
 
     if request.concave is not None:
         inner = _concave_hull(points, margin, frame.length(request.concave))
@@ -64,10 +66,10 @@ def lay_out(request: Request, frame: Frame) -> Layout:
     else:
         inner = given
     whole = inner
-    if request.boundary is not None and request.simplify is not None:
+    if request.simplify is not None:
         inner = simplified(inner, frame.length(request.simplify))
     elif request.boundary is not None and extension > 0 and margin == 0:
-        inner = simplified_keeping_area(inner, min(cutoff, edge) / 2)
+        inner = simplified_keeping_area(inner, min(cutoff, edge / 2))
     inner = on_grid(inner)
     if inner.area == 0:
         raise MeshError(

@@ -50,7 +50,8 @@ class Locator:
         centre, half, first = np.zeros((1, 2)), self.half_width, 0
         budget = 16 * len(low) + 1_000_000  # a fan of slivers would otherwise split without end
         reach = np.abs(self.slope_x) + np.abs(self.slope_y)
-        centres, children, leaves, members = [], [], [], []
+        centres: list[np.ndarray] = []
+        children, leaves, members = [], [], []
         while len(centre):
             split = np.bincount(cell, minlength=len(centre)) > LEAF_SIZE
             split &= len(centres) < MAX_DEPTH and len(cell) < budget

@@ -152,6 +152,6 @@ class Mesh:
         self.__dict__.update(state)
 
     def __repr__(self) -> str:
-        crs = "" if self.crs is None else f", {self.crs.name}"
+        crs = "" if self.crs is None else f", {self.crs.to_string() if self.crs.name == 'unknown' else self.crs.name}"
         size = f"{len(self.vertices):,} vertices, {len(self.triangles):,} triangles"
         return f"<Mesh: {size}, edges of about {self.edge_length:.3g}{crs}>"

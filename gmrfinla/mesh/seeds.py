@@ -4,6 +4,8 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from .frame import GRID
+
 # The lattice's spacing, as a share of the longest edge allowed. A vertex added to an equilateral lattice makes
 # edges up to 2/√3 spacings long, so with a wider spacing one refinement would set off the next, without end.
 SPACING = 0.86
@@ -12,9 +14,9 @@ BLOCK = 8
 
 def thinned(points: np.ndarray, distance: float) -> np.ndarray:
     """Points over `distance` apart, with none of the others beyond 1.5 times that, whatever the order of rows."""
-    points = points[np.lexsort(points.T)]
-    cells = np.floor(points / (distance / 3))  # one point for each small cell bounds the work below
-    points = points[np.sort(np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True)[1])]
+    points = points[np.argsort(_keys(points, GRID))]
+    # One point for each small cell bounds the work below.
+    points = points[np.sort(np.unique(_keys(points, distance / 3), return_index=True)[1])]
     pairs = KDTree(points).query_pairs(distance, output_type="ndarray")
     pairs = pairs[np.argsort(pairs[:, 0])]
     firsts, starts = np.unique(pairs[:, 0], return_index=True)
@@ -60,6 +62,12 @@ def _lattice(shape: shapely.Geometry, spacing: float) -> np.ndarray:
     column, row = (blocks[:, None] + _square(BLOCK)).reshape(-1, 2).T
     points = low + np.column_stack([column + row % 2 / 2, row]) * step
     return points[shapely.contains_xy(shape, *points.T)]
+
+
+def _keys(points: np.ndarray, cell: float) -> np.ndarray:
+    """An integer for each point's cell, rising by row and then by column, which sorts faster than pairs do."""
+    column, row = np.floor(points / cell).astype(np.int64).T
+    return row * 2**32 + column
 
 
 def _square(size: int) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 AREA_CHANGE = 0.01
+SPIKE_COSINE = np.cos(np.radians(40))
 
 
 def parts_of(shapes: shapely.Geometry | np.ndarray) -> np.ndarray:
@@ -23,6 +24,11 @@ def segments_of(shape: shapely.Geometry) -> np.ndarray:
     return np.stack([points[:-1], points[1:]], axis=1)[joined]
 
 
+def convex_hull(points: np.ndarray) -> shapely.Geometry:
+    # One line through the points is far cheaper to make than a geometry for each.
+    return shapely.linestrings(points).convex_hull if len(points) > 1 else shapely.MultiPoint(points)
+
+
 def without_holes(area: shapely.Geometry) -> shapely.Geometry:
     return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts_of(area))))
 
@@ -30,21 +36,26 @@ def without_holes(area: shapely.Geometry) -> shapely.Geometry:
 def grown(shape: shapely.Geometry, distance: float, bay: float = 0.0) -> shapely.Geometry:
     """A polygon of few corners that holds all within `distance` of `shape`, and its bays of radius below `bay`."""
     tolerance = distance / 25
-    # Each step may cut inwards: both simplifications by their tolerance, and the buffers by their chords.
-    reach = 1.02 * distance + 1.25 * tolerance + 0.003 * bay
-    # Buffering a ragged shape in one go takes time quadratic in its size, since all its offsets cross.
-    pieces = shapely.buffer(shapely.simplify(parts_of(shape), tolerance / 4), reach + bay, quad_segs=16)
-    return shapely.union_all(pieces).buffer(-bay, quad_segs=16).simplify(tolerance)
+    # Each step may cut inwards: the simplifications by their tolerance, and the buffers by their chords.
+    reach = 1.02 * distance + 1.75 * tolerance + 0.003 * bay
+    # A ragged coast grows in stages, because the offsets of all its wiggles would cross in one long step.
+    stages = [reach / 25, reach / 5] if shape.area > 0 else []
+    for step in [*stages, reach + bay - sum(stages)]:
+        shape = shapely.union_all(shapely.buffer(shapely.simplify(parts_of(shape), tolerance / 4), step, quad_segs=16))
+    return shape.buffer(-bay, quad_segs=16).simplify(tolerance)
 
 
 def simplified(area: shapely.Geometry, tolerance: float) -> shapely.Geometry:
     """`area` without the wiggles, channels, spits, islands and lakes that are narrower than `tolerance`."""
-    if tolerance == 0 or shapely.minimum_clearance(area) >= 2 * tolerance:
+    if tolerance == 0 or shapely.minimum_clearance(area) >= tolerance:
         return area
-    area = area.simplify(tolerance / 8)
+    area = area.simplify(tolerance / 2)
     for step in (tolerance / 2, -tolerance, tolerance / 2):
-        area = area.buffer(step, join_style="mitre", mitre_limit=2)  # mitres bring true corners back unrounded
-    return area.simplify(tolerance)
+        # Mitres bring right angles back unrounded, and blunt the sharp corners that would force thin triangles.
+        area = area.buffer(step, join_style="mitre", mitre_limit=1.5)
+    if shapely.minimum_clearance(area) < tolerance / 4:
+        area = _uncrowded(area, tolerance / 2)
+    return area.simplify(tolerance / 4)
 
 
 def simplified_keeping_area(area: shapely.Geometry, tolerance: float) -> shapely.Geometry:
@@ -54,3 +65,30 @@ def simplified_keeping_area(area: shapely.Geometry, tolerance: float) -> shapely
         if abs(simpler.area - area.area) <= AREA_CHANGE * area.area:
             return simpler
     return area
+
+
+def snapped(shape: shapely.Geometry, grid: float) -> shapely.Geometry:
+    """A valid shape with its corners on a grid."""
+    valid = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    return shapely.set_precision(
+        shapely.set_precision(valid, grid), 0
+    )  # or every shape derived from it would be rounded too
+
+
+def _uncrowded(area: shapely.Geometry, grid: float) -> shapely.Geometry:
+    """Merge close corners by snapping them, and cut off the small spikes and crumbs that snapping leaves."""
+    area = snapped(area, grid)
+    for _ in range(3):
+        polygons = [[_without_spikes(ring, grid) for ring in shapely.get_rings(part)] for part in parts_of(area)]
+        area = snapped(shapely.MultiPolygon([(shell, holes) for shell, *holes in polygons]), grid)
+    return area
+
+
+def _without_spikes(ring: shapely.LinearRing, grid: float) -> np.ndarray:
+    corners = shapely.get_coordinates(ring)[:-1]
+    before, after = np.roll(corners, 1, axis=0) - corners, np.roll(corners, -1, axis=0) - corners
+    first, second = np.linalg.norm(before, axis=1), np.linalg.norm(after, axis=1)
+    spike = ((before * after).sum(axis=1) > SPIKE_COSINE * first * second) & (np.minimum(first, second) < 8 * grid)
+    if (~spike).sum() < 3 or shapely.Polygon(ring).area < (2 * grid) ** 2:
+        return corners[[0, 0, 0, 0]]  # a ring collapsed to a point, which the next snapping drops
+    return corners[~spike]
