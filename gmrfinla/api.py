@@ -1,0 +1,115 @@
+"""`inla`: from formulas and data to a fit."""
+
+import inspect
+import warnings
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from gmrfinla.errors import FitWarning, InputError, require_known
+from gmrfinla.families import Family
+from gmrfinla.formula.scope import caller_variables
+from gmrfinla.inference.posterior import INTEGRATORS, infer
+from gmrfinla.inference.strategy import STRATEGIES, Options
+from gmrfinla.model.build import Assembly
+from gmrfinla.model.frames import as_frame
+from gmrfinla.model.likelihood import Likelihood, options_of
+from gmrfinla.model.observations import Observations
+from gmrfinla.results.fit import Fit
+
+
+def _options(control_inla: Any, seed: int | None) -> Options:
+    control = options_of("control_inla", control_inla, ("strategy", "int_strategy"))
+    strategy = str(control.get("strategy", "auto")).replace("_", ".")
+    int_strategy = control.get("int_strategy", "auto")
+    require_known("strategy", [strategy], STRATEGIES)
+    require_known("int_strategy", [int_strategy], ["auto", *INTEGRATORS])
+    if seed is not None and (not hasattr(seed, "__index__") or seed < 0):
+        raise InputError(f"`seed` must be a whole number, zero or more, not {seed!r}.")
+    return Options(strategy, int_strategy, int(seed or 0))
+
+
+def _likelihoods(formula: Any, own: dict[str, Any]) -> list[Likelihood]:
+    """`own` holds the arguments that describe one likelihood."""
+    given = {key: value for key, value in own.items() if value is not None}
+    if isinstance(formula, str | Mapping):
+        likelihood = Likelihood(formula, **given)
+        likelihood._variables = {}  # this function's, and not the user's
+        return [likelihood]
+    likelihoods = list(formula) if isinstance(formula, Sequence) else [formula]
+    if not likelihoods or not all(isinstance(one, Likelihood) for one in likelihoods):
+        raise InputError("The first argument must be a formula, a dict of formulas, or a list of gi.Likelihood.")
+    if given:
+        raise InputError(f"With a list of likelihoods, give `{next(iter(given))}` to each gi.Likelihood, not to inla.")
+    names = [one.name for one in likelihoods]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"Two likelihoods are called {name!r}. Give each gi.Likelihood its own name='...'.")
+    return likelihoods
+
+
+def inla(
+    formula: str | Mapping[str, str] | Sequence[Likelihood],
+    data: Any = None,
+    family: str | Family | None = None,
+    *,
+    E: Any = None,
+    Ntrials: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    site: Any = None,
+    shared: Sequence[str] | None = None,
+    control_fixed: Mapping[str, Any] | None = None,
+    control_family: Mapping[str, Any] | None = None,
+    control_inla: Mapping[str, Any] | None = None,
+    na_action: str = "raise",
+    env: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    **others: Any,
+) -> Fit:
+    """Fit a latent Gaussian model.
+
+    Args:
+        formula: such as "y ~ x + f(site, model='iid')"; a dict of formulas, one for each predictor of the
+            family; or a list of `Likelihood` for a joint model.
+        data: a pandas, GeoPandas or polars frame, or a dict of arrays. It is never modified.
+            In a joint model it serves the likelihoods that have none of their own.
+        family: R-INLA's name or a family object; "gaussian" by default.
+        E: exposures, which multiply the mean of a count. This and the next four are a column's name or an array.
+        Ntrials: the numbers of binomial trials.
+        weights: multipliers of each row's log-likelihood.
+        offset: added to the linear predictor.
+        site: which rows are visits to one site.
+        shared: fixed effects that are one coefficient across the likelihoods.
+        control_fixed: the coefficients' priors. `mean`, `prec`, `mean_intercept` and `prec_intercept` are each a
+            number, or a dict by coefficient, predictor or likelihood. `prior` and `prior_intercept` take a
+            prior from `gmrfinla.priors` in the same way.
+        control_family: `link` and `hyper`.
+        control_inla: `strategy` ("auto", "gaussian", "simplified.laplace" or "ep") and
+            `int_strategy` ("auto", "grid", "ccd", "axes" or "eb").
+        na_action: "raise" or "drop", for rows with a missing covariate. A missing response is always predicted.
+        env: objects that a formula names. Columns come first, and the caller's variables last.
+        executor: runs the independent evaluations, with the same results.
+        seed: for what is random in the results. Without it, the same call still gives the same numbers.
+        progress: whether to show a progress bar. By default a long fit shows one.
+    """
+    require_known("argument of inla", others, list(inspect.signature(inla).parameters)[:-1])
+    require_known("na_action", [na_action], ("raise", "drop"))
+    options, variables = _options(control_inla, seed), caller_variables()
+    own = {"E": E, "Ntrials": Ntrials, "weights": weights, "offset": offset, "site": site}
+    likelihoods = _likelihoods(formula, own | {"family": family, "control_family": control_family})
+    frame = None if data is None else as_frame(data)
+    observations = []
+    for one in likelihoods:
+        if one._frame is None and frame is None:
+            raise InputError(f"Likelihood {one.name!r} has no data. Pass data=.")
+        scope = ChainMap(one._env, dict(env or {}), one._variables, variables)
+        rows = frame if one._frame is None else one._frame
+        observations.append(Observations(one, rows, scope, len(likelihoods) > 1, na_action == "drop"))
+    assembly = Assembly(observations, shared, control_fixed)
+    fit = Fit(assembly, *infer(assembly.model, options, executor, progress), options.seed)
+    for message in [*(note for one in observations for note in one.notes), *fit.warnings]:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return fit

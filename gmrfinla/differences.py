@@ -1,0 +1,20 @@
+"""Derivatives of the small, smooth functions of θ alone: priors, precisions and their determinants."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+
+
+def slope(function: Callable[[float], Any], step: float = 1e-3) -> Any:
+    """The derivative at zero by the five-point rule: about twelve digits, with nothing to compile."""
+    near, far = (function(reach) - function(-reach) for reach in (step, 2 * step))
+    return (8 * near - far) / (12 * step)
+
+
+def partial_slope(function: Callable[[Floats], Any], point: Floats, position: int) -> Any:
+    """The derivative in one coordinate of the point."""
+    direction = np.arange(len(point)) == position
+    return slope(lambda step: function(point + step * direction))

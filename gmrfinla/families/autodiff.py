@@ -1,0 +1,118 @@
+"""Units whose derivatives JAX takes from one log-density.
+
+A kernel is compiled once for each family and padded shape, and later fits reuse it.
+Double precision is switched on for each call alone, so the user's JAX settings stay as they are.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.units import Expansion, Sensitivity, Units
+
+Data = dict[str, Any]
+
+_kernel = partial(jax.jit, static_argnums=0)
+
+
+class Density(Protocol):
+    """Hashable, and equal to any other that computes the same."""
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array: ...
+
+
+def _derivatives(density: Density, eta: jax.Array, theta: jax.Array, data: Data) -> tuple[jax.Array, ...]:
+    def slope(eta: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+        value, gradient = jax.value_and_grad(density.log_density)(eta, theta, data)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(eta)
+    return value, gradient, -hessian
+
+
+@_kernel
+def _expand(density: Density, eta: jax.Array, theta: jax.Array, data: Data) -> Any:
+    return jax.vmap(partial(_derivatives, density), (0, None, 0))(eta, theta, data)
+
+
+@_kernel
+def _sensitivity(density: Density, eta: jax.Array, theta: jax.Array, data: Data, covariance: jax.Array) -> Any:
+    def one(eta: jax.Array, data: Data, covariance: jax.Array) -> Any:
+        def parts(point: jax.Array) -> Any:
+            value, gradient, curvature = _derivatives(density, point[: len(eta)], point[len(eta) :], data)
+            return value, gradient, -0.5 * jnp.sum(covariance * curvature)
+
+        value, gradient, trace = jax.jacfwd(parts)(jnp.concatenate([eta, theta]))
+        return trace[: len(eta)], (value + trace)[len(eta) :], gradient[:, len(eta) :]
+
+    return jax.vmap(one)(eta, data, covariance)
+
+
+@_kernel
+def _values(density: Density, etas: jax.Array, theta: jax.Array, data: Data) -> Any:
+    return jax.vmap(jax.vmap(density.log_density, (0, None, 0)), (1, None, None), 1)(etas, theta, data)
+
+
+@_kernel
+def _gradients(density: Density, etas: jax.Array, theta: jax.Array, data: Data) -> Any:
+    return jax.vmap(jax.vmap(jax.grad(density.log_density), (0, None, 0)), (1, None, None), 1)(etas, theta, data)
+
+
+def padded_length(count: int, width: int) -> int:
+    """Few distinct lengths, so that models share kernels; the wider a unit, the less padding it is worth."""
+    step = 2 ** max(int(count).bit_length() - 3, 0)
+    return max(-(-count // step) * step, 1024 if width == 1 else 1)
+
+
+def _padded(array: Any, length: int) -> Any:
+    return array if len(array) == length else np.concatenate([array, np.repeat(array[:1], length - len(array), axis=0)])
+
+
+class AutodiffUnits(Units):
+    """`data` holds arrays whose first axis is the unit. A unit's log-density is multiplied by its weight."""
+
+    def __init__(
+        self,
+        density: Density,
+        reads: Integers,
+        labels: pd.Index,
+        data: Data,
+        weights: Floats | None = None,
+        kind: str = "row",
+    ) -> None:
+        super().__init__(reads, labels, kind)
+        self.density, self.data, self.weights = density, data, weights
+        self.quadratic = getattr(density, "quadratic", False)
+        self._length = padded_length(*reads.shape)
+        self._data = {name: _padded(np.asarray(array), self._length) for name, array in data.items()}
+
+    def _call(self, kernel: Callable[..., Any], eta: Floats, theta: Floats, *others: Floats) -> Any:
+        """Run a kernel whose arrays all have the unit as their first axis."""
+        count = len(eta)
+
+        def finish(array: jax.Array) -> Floats:
+            result = np.asarray(array)[:count]
+            return result if self.weights is None else (result.T * self.weights).T
+
+        with jax.enable_x64(True):
+            eta, *rest = (_padded(array, self._length) for array in (eta, *others))
+            return jax.tree.map(finish, kernel(self.density, eta, theta, self._data, *rest))
+
+    def values(self, etas: Floats, theta: Floats) -> Floats:
+        return self._call(_values, etas.swapaxes(0, 1), theta).T
+
+    def gradients(self, etas: Floats, theta: Floats) -> Floats:
+        return self._call(_gradients, etas.swapaxes(0, 1), theta).swapaxes(0, 1)
+
+    def expand(self, eta: Floats, theta: Floats) -> Expansion:
+        return Expansion(*self._call(_expand, eta, theta))
+
+    def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity:
+        pull, direct, mixed = self._call(_sensitivity, eta, theta, covariance)
+        return Sensitivity(pull, direct.sum(axis=0), mixed)

@@ -1,0 +1,95 @@
+"""What the engine needs to know of a likelihood."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import numpy as np
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.errors import InputError, require_known
+from gmrfinla.families.autodiff import AutodiffUnits, Data
+from gmrfinla.families.links import LINKS, Link
+from gmrfinla.families.observed import Observed
+from gmrfinla.families.units import Units
+from gmrfinla.priors import Prior
+from gmrfinla.priors.hyperparameter import Hyperparameter
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A subclass must give `name` and `log_density`. As it stands, each row with a response is a unit."""
+
+    name: ClassVar[str]
+    predictors: ClassVar[tuple[str, ...]] = ("mean",)  # the keys of a dict of formulas
+    responses: ClassVar[int] = 1  # how many of the first formulas have a left side
+    links: ClassVar[tuple[str, ...]] = ("identity",)  # the default comes first
+    arguments: ClassVar[tuple[str, ...]] = ()  # which of E, Ntrials and site it takes
+    discrete: ClassVar[bool] = False
+    quadratic: ClassVar[bool] = False  # in η, which makes the Gaussian approximation exact
+
+    link: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "link", self.links[0] if self.link in (None, "default") else self.link)
+        require_known(f"link for family {self.name!r}", [self.link], self.links)
+
+    @abstractmethod
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        """One unit's log-likelihood, in JAX, from its predictors, the hyperparameters and its `data`."""
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return ()
+
+    def parameters(self, observed: Observed) -> dict[str, Prior]:
+        """Coefficients of the family's own, which its units read after the predictors."""
+        return {}
+
+    def columns(self) -> tuple[str, ...]:
+        """Columns that it reads from the data, beside the formulas' and the arguments'."""
+        return ()
+
+    def validate(self, observed: Observed) -> None:  # noqa: B027
+        """Refuse impossible responses."""
+
+    def needs(self, predictor: str, observed: Observed) -> Mask:
+        """The rows that must have this predictor's covariates."""
+        return np.ones(len(observed.frame), bool)
+
+    def link_of(self, predictor: str) -> Link:
+        """From a predictor to its fitted value."""
+        return LINKS[str(self.link) if predictor == self.predictors[0] else "identity"]
+
+    def start(self, predictor: str, observed: Observed) -> float:
+        """A rough value of the predictor, where the search begins."""
+        if predictor != self.predictors[0]:
+            return 0.0
+        seen = observed.seen
+        size = (observed.argument("E") * observed.argument("Ntrials"))[seen].sum()
+        with np.errstate(all="ignore"):
+            start = float(self.link_of(predictor).forward(observed.y[seen].sum() / size))
+        return start if np.isfinite(start) else 0.0
+
+    def spread(self, predictor: str, observed: Observed) -> float:
+        """About how much the predictor varies, from which the effects' variances start."""
+        return 1.0
+
+    def data(self, observed: Observed) -> Data:
+        """What `log_density` and `distribution` read, for every row."""
+        return {"y": observed.y} | {name: observed.argument(name) for name in self.arguments}
+
+    def units(self, observed: Observed) -> list[Units]:
+        rows = np.flatnonzero(observed.seen)
+        reads = rows[:, None] + len(observed.frame) * np.arange(len(self.predictors))
+        data = {name: values[rows] for name, values in self.data(observed).items()}
+        weights = observed.argument("weights")[rows] if "weights" in observed.arguments else None
+        return [AutodiffUnits(self, reads, observed.frame.index[rows], data, weights)] if len(rows) else []
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        """The response's distribution, with `cdf` and `rvs` as SciPy's have; `eta` is (..., rows, predictors)."""
+        raise InputError(f"Family {self.name!r} gives no distribution for its response, so no PIT and no simulation.")
+
+    def doubts(self, observed: Observed) -> list[str]:
+        """Reasons, in the data alone, to distrust a fit."""
+        return []

@@ -1,0 +1,37 @@
+"""y ~ Binomial(Ntrials, p), where η is the logit, the probit or the complementary log-log of p."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import scipy
+from scipy.special import gammaln
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    name = "binomial"
+    links = ("logit", "probit", "cloglog")
+    arguments = ("Ntrials",)
+    discrete = True
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        log_success, log_failure = self.link_of("mean").log_pair(eta[0])  # type: ignore[misc]
+        return data["y"] * log_success + (data["Ntrials"] - data["y"]) * log_failure + data["constant"]
+
+    def data(self, observed: Observed) -> Data:
+        y, trials = observed.y, observed.argument("Ntrials")
+        return super().data(observed) | {"constant": gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)}
+
+    def validate(self, observed: Observed) -> None:
+        observed.require_counts("Give the number of successes, and the number of trials as Ntrials.")
+        if "Ntrials" in observed.arguments:
+            observed.require_counts(column=observed.arguments["Ntrials"])
+        remedy = "Correct them." if "Ntrials" in observed.arguments else "Ntrials is 1 unless you give it."
+        observed.refuse(observed.y > observed.argument("Ntrials"), "has more successes than Ntrials", remedy)
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return scipy.stats.binom(data["Ntrials"].astype(int), self.link_of("mean").inverse(eta[..., 0]))

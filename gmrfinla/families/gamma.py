@@ -1,0 +1,40 @@
+"""The gamma distribution with mean μ = exp η and variance μ² / φ. R-INLA calls the shape φ a precision."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from jax.scipy.special import gammaln
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import LOG
+
+
+@dataclass(frozen=True)
+class Gamma(Family):
+    name = "gamma"
+    links = ("log",)
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        shape, residual = jnp.exp(theta[0]), data["log_y"] - eta[0]
+        return shape * (theta[0] + residual - jnp.exp(residual)) - gammaln(shape) - data["log_y"]
+
+    def data(self, observed: Observed) -> Data:
+        return super().data(observed) | {"log_y": np.log(observed.y)}
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        keys = ("prec", "precision parameter", "precision", "shape")
+        return (Hyperparameter(keys, "Precision", LOG, priors.loggamma(1, 0.01), 0.5),)
+
+    def validate(self, observed: Observed) -> None:
+        remedy = "Fit the positive rows here, and presence with a binomial likelihood beside them."
+        observed.refuse(observed.y <= 0, "must be positive for family 'gamma'", remedy)
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return scipy.stats.gamma(np.exp(theta[0]), scale=np.exp(eta[..., 0] - theta[0]))

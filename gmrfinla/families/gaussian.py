@@ -1,0 +1,31 @@
+"""y ~ N(η, 1 / τ)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.priors.hyperparameter import Hyperparameter, precision
+
+
+@dataclass(frozen=True)
+class Gaussian(Family):
+    name = "gaussian"
+    quadratic = True
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        return 0.5 * (theta[0] - np.log(2 * np.pi) - jnp.exp(theta[0]) * (data["y"] - eta[0]) ** 2)
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return (precision(initial=1.0 - 2 * np.log(self.spread("mean", observed))),)
+
+    def spread(self, predictor: str, observed: Observed) -> float:
+        return float(observed.y[observed.seen].std() or 1.0) if observed.seen.any() else 1.0
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return scipy.stats.norm(eta[..., 0], np.exp(-theta[0] / 2))

@@ -1,0 +1,39 @@
+"""Links between a predictor and the mean that it sets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.special
+from jax.scipy.special import log_ndtr
+
+
+@dataclass(frozen=True)
+class Link:
+    """`forward` and `inverse` are NumPy's, and increasing. `log_pair` gives log p and log(1 − p) in JAX."""
+
+    forward: Callable[[Any], Any]
+    inverse: Callable[[Any], Any]
+    log_pair: Callable[[jax.Array], tuple[jax.Array, jax.Array]] | None = None
+
+
+def _logit_pair(eta: jax.Array) -> tuple[jax.Array, jax.Array]:
+    log_failure = -jax.nn.softplus(eta)
+    return eta + log_failure, log_failure
+
+
+def _cloglog_pair(eta: jax.Array) -> tuple[jax.Array, jax.Array]:
+    rate = jnp.exp(eta)
+    return jnp.where(eta < -30, eta, jnp.log(-jnp.expm1(-jnp.maximum(rate, 1e-14)))), -rate
+
+
+LINKS = {
+    "identity": Link(np.asarray, np.asarray),
+    "log": Link(np.log, np.exp),
+    "logit": Link(scipy.special.logit, scipy.special.expit, _logit_pair),
+    "probit": Link(scipy.special.ndtri, scipy.special.ndtr, lambda eta: (log_ndtr(eta), log_ndtr(-eta))),
+    "cloglog": Link(lambda p: np.log(-np.log1p(-p)), lambda eta: -np.expm1(-np.exp(eta)), _cloglog_pair),
+}

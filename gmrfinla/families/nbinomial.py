@@ -1,0 +1,35 @@
+"""The negative binomial with mean μ = E exp η and variance μ + μ² / size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Observed
+from gmrfinla.families.poisson import Poisson
+from gmrfinla.families.special import log_rising_ratio
+from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import LOG
+
+SIZE = Hyperparameter(("size", "log size"), "Size", LOG, priors.pc_mgamma(7), 1.5)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Poisson):
+    name = "nbinomial"
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        y, size, mean = data["y"], jnp.exp(theta[0]), data["E"] * jnp.exp(eta[0])
+        return log_rising_ratio(size, y) + y * eta[0] - (y + size) * jnp.log1p(mean / size) + data["constant"]
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return (SIZE,)
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        size = np.exp(theta[0])
+        return scipy.stats.nbinom(size, size / (size + data["E"] * np.exp(eta[..., 0])))

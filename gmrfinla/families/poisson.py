@@ -1,0 +1,35 @@
+"""y ~ Poisson(E exp η)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+from scipy.special import gammaln, xlogy
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+
+
+@dataclass(frozen=True)
+class Poisson(Family):
+    name = "poisson"
+    links = ("log",)
+    arguments = ("E",)
+    discrete = True
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        return data["y"] * eta[0] - data["E"] * jnp.exp(eta[0]) + data["constant"]
+
+    def data(self, observed: Observed) -> Data:
+        y = observed.y
+        return super().data(observed) | {"constant": xlogy(y, observed.argument("E")) - gammaln(np.floor(y) + 1)}
+
+    def validate(self, observed: Observed) -> None:
+        observed.require_counts("Correct them, or use family='xpoisson' for averaged counts.")
+        observed.require_exposure()
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return scipy.stats.poisson(data["E"] * np.exp(eta[..., 0]))

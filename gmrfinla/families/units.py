@@ -1,0 +1,76 @@
+"""Units: independent observations, each with a log-likelihood in a few linear predictors."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats, Integers
+
+_BEND_STEP = 0.1
+
+
+class Expansion(NamedTuple):
+    """A quadratic about the current predictors, for each unit."""
+
+    value: Floats  # (units,)
+    gradient: Floats  # (units, k)
+    curvature: Floats  # (units, k, k): minus the Hessian, the blocks of W
+
+
+class Sensitivity(NamedTuple):
+    """What the gradient in θ needs, given the covariance Σ of each unit's predictors."""
+
+    pull: Floats  # (units, k): ∂/∂η of ½ tr(Σ ℓ″)
+    direct: Floats  # (hyperparameters,): ∂/∂θ of ℓ + ½ tr(Σ ℓ″), summed over the units
+    mixed: Floats  # (units, k, hyperparameters): ∂ℓ′/∂θ
+
+
+@cache
+def normal_quadrature(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Hermite nodes, and weights that sum to one, for a standard normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+class Units(ABC):
+    """A batch of units that each read k predictors.
+
+    `reads` is (units, k). Of a likelihood with n rows, predictor p of row r is p · n + r; the family's own
+    parameters follow the last predictor, and −1 is padding that always reads zero.
+    `labels` name the units, and `kind` says what one is. `eta` is (units, k), and `etas` stacks several.
+    """
+
+    quadratic = False  # ℓ is exactly quadratic in η
+    smooth = True  # if not, it has one predictor and is matched in moments, never expanded
+    work = 2e3  # about how many of a factorisation's operations take as long as one entry of W
+
+    def __init__(self, reads: Integers, labels: pd.Index, kind: str = "row") -> None:
+        self.reads, self.labels, self.kind = reads, labels, kind
+
+    @abstractmethod
+    def values(self, etas: Floats, theta: Floats) -> Floats:
+        """The log-likelihoods: (stack, units)."""
+
+    @abstractmethod
+    def gradients(self, etas: Floats, theta: Floats) -> Floats:
+        """Their gradients in η: (stack, units, k)."""
+
+    @abstractmethod
+    def expand(self, eta: Floats, theta: Floats) -> Expansion: ...
+
+    @abstractmethod
+    def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity: ...
+
+    def bend(self, eta: Floats, theta: Floats, directions: Floats) -> Floats:
+        """ℓ‴[d, d, ·] for a stack of directions d, each about as long as the posterior is wide."""
+        step = _BEND_STEP * directions
+        ahead, behind = self.gradients(eta + step, theta), self.gradients(eta - step, theta)
+        return (ahead + behind - 2 * self.gradients(eta[None], theta)) / _BEND_STEP**2
+
+    def nodes(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """With one predictor: standardised nodes and weights, (nodes, units), to average under N(mean, sd²)."""
+        nodes, weights = normal_quadrature(40)
+        return nodes[:, None], weights[:, None]

@@ -1,0 +1,61 @@
+"""From the value of an expression to a checked column."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.errors import InputError, listing
+
+
+def as_column(value: Any, name: str, rows: pd.Index) -> pd.Series:
+    """One value for each row, taken by position; a single value is repeated."""
+    value = getattr(value, "__wrapped__", value)
+    if np.ndim(value) == 2 and np.shape(value)[1] == 1:
+        value = np.asarray(value)[:, 0]
+    if np.ndim(value) == 0 and not np.isscalar(value):
+        raise InputError(f"{name!r} must be a column, but it is a {type(value).__name__}. Is it missing from the data?")
+    if np.ndim(value) > 1 or (np.ndim(value) == 1 and len(value) != len(rows)):
+        raise InputError(f"{name!r} has shape {np.shape(value)}, but must have one value for each of {len(rows)} rows.")
+    if isinstance(value, pd.Series):
+        return value.set_axis(rows).rename(name)
+    return pd.Series(value if np.isscalar(value) else np.asarray(value), index=rows, name=name)
+
+
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "OUST" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def refuse_numbers_as_text(column: pd.Series) -> None:
+    """A numeric column with one 'n/a' in it is read as text, and would become a factor with a level for each row."""
+    labels = pd.Series(column.dropna().unique()).astype(str)
+    cleaned = labels.str.replace(r"[\s,'%]", "", regex=True).str.replace("−", "-")
+    if len(labels) and pd.to_numeric(cleaned, errors="coerce").notna().mean() > 0.5:
+        odd = labels[pd.to_numeric(labels, errors="coerce").isna() | (labels != labels.str.strip())]
+        rows = column.index[column.astype(str).isin(odd)]
+        cause = f", because of {listing(odd)} in rows {listing(rows)}" if len(odd) else ""
+        raise InputError(
+            f"Column {column.name!r} looks numeric but is text{cause}. Convert it with pd.to_numeric, or read it "
+            f"again with the right `decimal` and `na_values`. If these are categories, write factor({column.name})."
+        )
+
+
+def as_numbers(column: pd.Series, missing_allowed: bool = False) -> pd.Series:
+    """The column as finite float64."""
+    plain = column.astype(object).infer_objects() if isinstance(column.dtype, pd.CategoricalDtype) else column
+    kind = "floating" if plain.dtype.kind in "biuf" or plain.isna().all() else pd.api.types.infer_dtype(plain.dropna())
+    if kind not in ("floating", "integer", "boolean", "decimal", "mixed-integer-float"):
+        if is_text(plain):
+            refuse_numbers_as_text(plain)
+        raise InputError(
+            f"Column {column.name!r} must hold numbers, but holds {listing(plain.dropna().unique(), 3)}. "
+            "Convert it: a date to days since the start, say, or two labels to a comparison such as (x == 'yes')."
+        )
+    numbers = pd.Series(plain.to_numpy(float, na_value=np.nan), index=column.index, name=column.name)
+    bad = np.isinf(numbers) if missing_allowed else ~np.isfinite(numbers)
+    if bad.any():
+        raise InputError(
+            f"{column.name!r} is not finite ({listing(numbers[bad].unique())}) in rows {listing(column.index[bad])}. "
+            "Correct those rows or remove them."
+        )
+    return numbers

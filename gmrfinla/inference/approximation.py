@@ -1,0 +1,94 @@
+"""The Gaussian approximation of x for one θ, and its corrections."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.units import Sensitivity
+from gmrfinla.inference.conditional import Conditional, Sites, State
+from gmrfinla.inference.newton import find_mode
+from gmrfinla.inference.tilt import Tilt, tilt
+
+
+class Approximation:
+    """N(mode, H⁻¹). A batch with a site is matched in moments; every other is expanded at the mode."""
+
+    def __init__(self, conditional: Conditional, start: State, sites: Sites) -> None:
+        self.conditional, self.model, self.sites = conditional, conditional.model, sites
+        self.state, self.factor, self._remaining = find_mode(conditional, start, sites)
+        self.inverse = self.factor.selected_inverse()
+        self.covariances = [r.covariance(self.inverse, conditional.scales) for r in conditional.workspace.readers]
+
+    def _arguments(self, index: int) -> tuple[Floats, Floats]:
+        batch = self.model.batches[index]
+        return self.state.eta[batch.rows], self.conditional.theta[batch.theta]
+
+    @cached_property
+    def sensitivities(self) -> dict[int, Sensitivity]:
+        """Of the batches that are expanded."""
+        return {
+            index: batch.units.sensitivity(*self._arguments(index), self.covariances[index])
+            for index, batch in enumerate(self.model.batches)
+            if index not in self.sites
+        }
+
+    @cached_property
+    def pull(self) -> Floats:
+        """Aᵀ ∂/∂η ½ tr(Var η ℓ″), which is the gradient of −½ log |H| in x."""
+        pulls = [
+            self.sensitivities[index].pull if index in self.sensitivities else np.zeros(batch.rows.shape)
+            for index, batch in enumerate(self.model.batches)
+        ]
+        return self.conditional.transposed @ self.conditional.by_row(pulls)
+
+    @cached_property
+    def shift(self) -> Floats:
+        """From the mode to the mean, to first order: ½ H⁻¹ Aᵀ (ℓ‴ ∘ Var η). It is also the adjoint of the gradient."""
+        return self.factor.solve(self.pull) + self._remaining if self.pull.any() else self._remaining
+
+    @cached_property
+    def mean(self) -> Floats:
+        """Of every row of the design."""
+        return self.state.eta + self.conditional.design @ self.shift
+
+    def variance(self) -> Floats:
+        """Of every row of the design."""
+        workspace = self.conditional.workspace
+        known = {id(reader): blocks for reader, blocks in zip(workspace.readers, self.covariances, strict=True)}
+        scales = self.conditional.scales
+        parts = [known[id(r)] if id(r) in known else r.covariance(self.inverse, scales) for r in workspace.reporters]
+        return np.maximum(np.concatenate([part.ravel() for part in parts]), 0)
+
+    def tilt(self, index: int) -> Tilt:
+        """A batch's marginals, with each unit's own likelihood in place of its quadratic."""
+        eta, theta = self._arguments(index)
+        batch, variance = self.model.batches[index], self.covariances[index][:, 0, 0]
+        mean = self.mean[batch.rows[:, 0]]
+        if index in self.sensitivities:
+            mean = mean - variance * self.sensitivities[index].pull[:, 0]  # the tilt brings the unit's own share
+        return tilt(batch.units, theta, eta[:, 0], self.state.expansions[index], mean, variance)
+
+    @cached_property
+    def tilts(self) -> dict[int, Tilt]:
+        """Of the batches that are matched."""
+        return {index: self.tilt(index) for index in self.sites}
+
+    @cached_property
+    def log_density(self) -> float:
+        """log p(θ, y), with every normalising constant."""
+        dimension = self.model.size - self.conditional.workspace.subspace.count
+        log_volume = 0.5 * (dimension * np.log(2 * np.pi) - self.factor.log_determinant)
+        unfinished = (self.pull + 0.5 * self.state.gradient) @ self._remaining
+        matched = sum(one.log_ratio.sum() for one in self.tilts.values())
+        return float(self.conditional.log_prior() + self.state.value + log_volume + unfinished + matched)
+
+    def bend(self, index: int, directions: Floats) -> Floats:
+        """ℓ‴[d, d, ·] of one batch, for directions (stack, units, k)."""
+        units = self.model.batches[index].units
+        if directions.shape[2] > 1:
+            return units.bend(*self._arguments(index), directions)
+        if index in self.sites:
+            return self.tilts[index].third_derivative[:, None] * directions**2
+        variance = np.maximum(self.covariances[index][:, 0], 1e-300)
+        return 2 * self.sensitivities[index].pull / variance * directions**2

@@ -1,0 +1,78 @@
+"""The gradient of log p(θ, y) by the adjoint method (Kristensen et al. 2016).
+
+Each hyperparameter has a direct effect, with x held, and a force b on the mode: dx/dθ = H⁻¹ b.
+The mode matters only through log |H|, so its whole effect is bᵀ times the mean shift.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.differences import partial_slope
+from gmrfinla.inference.approximation import Approximation
+from gmrfinla.inference.local import block_product
+
+
+def _of_priors(fit: Approximation, direct: Floats, forces: Floats) -> None:
+    model, theta = fit.model, fit.conditional.theta
+    for position in model.free:
+        direct[position] += partial_slope(model.hyperparameters[position].prior.log_density, theta[[position]], 0)[0]
+    for block, entries in zip(model.blocks, fit.conditional.workspace.prior_entries, strict=True):
+        own, pattern = theta[block.theta], block.prior.pattern
+        residual = fit.state.x[block.nodes] - block.prior.mean
+        covariance = fit.inverse[entries]
+        covariance[pattern.diagonal] /= 2
+        for local, position in enumerate(range(block.theta.start, block.theta.stop)):
+            if position in model.free:
+                change = partial_slope(block.prior.precision, own, local)
+                forces[block.nodes, position] = -(pattern.matrix(change) @ residual)
+                direct[position] += partial_slope(block.prior.log_normaliser, own, local)
+                direct[position] += 0.5 * residual @ forces[block.nodes, position] - change @ covariance
+
+
+def _of_likelihoods(fit: Approximation, direct: Floats, forces: Floats) -> None:
+    conditional = fit.conditional
+    for index, batch in enumerate(fit.model.batches):
+        for local, position in enumerate(range(batch.theta.start, batch.theta.stop)):
+            if position not in fit.model.free:
+                continue
+            if index in fit.sites:
+                tilt = fit.tilts[index]
+                values = partial(batch.units.values, tilt.points[..., None])
+                slopes = partial_slope(values, conditional.theta[batch.theta], local)
+                direct[position] += np.sum(tilt.weights * slopes, where=tilt.weights > 0)
+            else:
+                sensitivity = fit.sensitivities[index]
+                direct[position] += sensitivity.direct[local]
+                mixed = np.bincount(batch.rows.ravel(), sensitivity.mixed[..., local].ravel(), len(fit.state.eta))
+                forces[:, position] += conditional.transposed @ mixed
+
+
+def _of_scales(fit: Approximation, direct: Floats, forces: Floats) -> None:
+    model, conditional, expansions = fit.model, fit.conditional, fit.state.expansions
+    positions = np.intersect1d(model.design.scaled_by, model.free)
+    if not len(positions):
+        return
+    readers = zip(conditional.workspace.readers, expansions, strict=True)
+    trace = sum(reader.trace_gradient(fit.inverse, conditional.scales, one.curvature) for reader, one in readers)
+    score = conditional.by_row([expansion.gradient for expansion in expansions])
+    for position in positions:
+        slopes = model.design.scale_slopes(conditional.theta, position)
+        change = model.design.matrix(slopes)
+        moved = change @ fit.state.x
+        by_batch = [moved[batch.rows] for batch in model.batches]
+        resisted = [block_product(e.curvature, part[..., None]) for e, part in zip(expansions, by_batch, strict=True)]
+        pulled = sum(np.sum(one.pull * by_batch[index]) for index, one in fit.sensitivities.items())
+        direct[position] += score @ moved + pulled - trace @ slopes
+        forces[:, position] += change.T @ score - conditional.transposed @ conditional.by_row(resisted)
+
+
+def gradient_and_tangent(fit: Approximation) -> tuple[Floats, Floats]:
+    """In the estimated hyperparameters: the gradient, and the derivative of the mode of x."""
+    count = len(fit.model.hyperparameters)
+    direct, forces = np.zeros(count), np.zeros((fit.model.size, count), order="F")
+    for add in (_of_priors, _of_likelihoods, _of_scales):
+        add(fit, direct, forces)
+    forces = forces[:, fit.model.free]
+    return direct[fit.model.free] + fit.shift @ forces, fit.factor.solve(forces) if forces.size else forces

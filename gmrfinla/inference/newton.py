@@ -1,0 +1,87 @@
+"""The mode of x for one θ: Newton's method with a line search."""
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.inference.conditional import Conditional, Sites, State
+from gmrfinla.sparse import NotPositiveDefinite
+from gmrfinla.sparse.constrained import ConstrainedFactor
+
+# The decrement gᵀH⁻¹g is the squared distance to the mode, in posterior standard deviations.
+_CONVERGED = 1e-9
+_NEAR = 1e-4  # from here steps are taken whole, as rounding would blur a comparison of values
+_MOST_FACTORIZATIONS = 100
+_MOST_REUSES = 12
+
+
+class NoMode(ArithmeticError):
+    """There is no Gaussian approximation at this θ."""
+
+
+def _line_search(conditional: Conditional, state: State, step: Floats, sites: Sites) -> tuple[State, float]:
+    """The next state, and the fraction of the step that led to it."""
+    decrement, length = step @ state.gradient, 1.0
+    while length > 1e-12:
+        trial = conditional.state(state.x + length * step, sites)
+        gain = trial.value - state.value
+        if gain >= 0.01 * length * decrement or (decrement < _NEAR and np.isfinite(gain)):
+            return trial, length
+        length *= 0.5 if gain > -10 * length * decrement else 0.2
+    raise NoMode("the line search found no better value of the latent field")
+
+
+def _quasi_newton_step(factor: ConstrainedFactor, gradient: Floats, history: list[tuple[Floats, Floats]]) -> Floats:
+    """L-BFGS's two loops, around the factor."""
+    weights = []
+    for move, change in reversed(history):
+        weights.append(move @ gradient / (move @ change))
+        gradient = gradient - weights[-1] * change
+    step = factor.solve(gradient)
+    for (move, change), weight in zip(history, reversed(weights), strict=True):
+        step = step + (weight - change @ step / (move @ change)) * move
+    return step
+
+
+def descend(conditional: Conditional, state: State, factor: ConstrainedFactor, step: Floats, sites: Sites) -> State:
+    """Take `step`, and then further ones with the same factor for as long as they converge quickly.
+
+    A solve costs a small fraction of a factorisation.
+    """
+    history: list[tuple[Floats, Floats]] = []
+    decrement = step @ state.gradient
+    for reuse in range(_MOST_REUSES):
+        before = state
+        state, length = _line_search(conditional, state, step, sites)
+        move, change = state.x - before.x, before.gradient - state.gradient
+        if length < 1 or move @ change <= 0:
+            break
+        history.append((move, change))
+        step = _quasi_newton_step(factor, state.gradient, history)
+        remaining = step @ state.gradient
+        if not 0.1 * _CONVERGED < remaining < decrement * 0.25**reuse:
+            break
+    return state
+
+
+def find_mode(conditional: Conditional, state: State, sites: Sites) -> tuple[State, ConstrainedFactor, Floats]:
+    """The state at the mode, H there, and the small Newton step that remains."""
+    if not np.isfinite(state.value):
+        raise NoMode("the likelihood is not finite at the starting values")
+    previous = np.inf
+    for _ in range(_MOST_FACTORIZATIONS):
+        try:
+            factor, is_true = conditional.factorize(state), True
+        except NotPositiveDefinite:
+            factor, is_true = conditional.factorize(state, definite=True), False
+        step = factor.solve(state.gradient)
+        if is_true and conditional.is_quadratic(sites):
+            state = conditional.state(state.x + step, sites)
+            return state, factor, np.zeros_like(step)
+        decrement = step @ state.gradient
+        at_rounding_error = previous / 4 < decrement < _NEAR / 100
+        if decrement < _CONVERGED or at_rounding_error:
+            if not is_true:
+                raise NoMode("the latent field came to rest at a saddle")
+            return state, factor, step
+        state, previous = descend(conditional, state, factor, step, sites), decrement
+    raise NoMode("Newton's method did not converge, as happens when the data leave a flat direction unbounded")

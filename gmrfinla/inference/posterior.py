@@ -1,0 +1,119 @@
+"""The posterior as arrays, and the one loop that finds it."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import FitError, InputError
+from gmrfinla.inference import grid, strategy
+from gmrfinla.inference.designs import at_mode, on_axes, on_ccd
+from gmrfinla.inference.integration import Integration
+from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.runner import Runner
+from gmrfinla.inference.search import Peak, find_peak
+from gmrfinla.inference.signs import try_other_signs
+from gmrfinla.inference.skewness import Skewness
+from gmrfinla.inference.strategy import Options
+from gmrfinla.inference.workspace import Workspace
+from gmrfinla.model.model import Model
+from gmrfinla.sparse import blas_threads
+
+INTEGRATORS: dict[str, Callable[[Runner, Peak, np.random.Generator], Integration]] = {
+    "grid": grid.on_grid,
+    "ccd": on_ccd,
+    "axes": on_axes,
+    "eb": at_mode,
+}
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The tuples hold positions among the estimated hyperparameters."""
+
+    strategy: str
+    laplace_error: float  # in sds; see `strategy.laplace_error`
+    evaluations: int
+    not_converged: tuple[int, ...]
+    unbounded: tuple[int, ...]
+    two_signs: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    integration: Integration
+    skewness: Floats  # of every row of the design, given θ at its mode
+    diagnostics: Diagnostics
+
+
+def _first_point(runner: Runner, theta: Floats, near: Point | None = None) -> Point:
+    point = runner.one(theta, near)
+    if point.failure:
+        raise FitError(
+            f"No posterior could be found at the starting values: {point.failure}. Look for extreme covariates or "
+            "offsets, give flat coefficients a proper prior, or set other `initial` values in `hyper`."
+        )
+    return point
+
+
+def _search(runner: Runner, options: Options) -> tuple[Peak, tuple[int, ...], str, float]:
+    """The peak, the scales with a rival mode, the strategy that was settled on, and the Laplace error."""
+    objective, model = runner.objective, runner.objective.workspace.model
+    tolerance = {"tolerance": 1e-6} if options.int_strategy == "eb" else {}
+    peak = find_peak(runner, _first_point(runner, model.initial[model.free]), **tolerance)
+    peak, two_signs = try_other_signs(runner, peak)
+    error = strategy.laplace_error(objective.approximate(peak.point.theta, peak.point))
+    name = options.strategy
+    if name == "auto":
+        wants_ep = strategy.is_weak(error) and strategy.can_afford_ep(objective.workspace)
+        name = "ep" if wants_ep else "simplified.laplace"
+    if name == "ep":
+        runner.stage("Expectation propagation")
+        runner.objective = replace(objective, matched=strategy.matched_batches(model, "ep"))
+        start = (_first_point if options.strategy == "ep" else Runner.one)(runner, peak.point.theta, peak.point)
+        if start.failure:
+            runner.objective, name = objective, "simplified.laplace"
+        else:
+            peak = find_peak(runner, start, peak.curvature, **tolerance)
+    return peak, two_signs, name, error
+
+
+def _integrate(runner: Runner, peak: Peak, options: Options) -> tuple[Peak, Integration]:
+    for _ in range(3):
+        name = options.int_strategy if len(peak.point.theta) else "eb"
+        name = strategy.choose_integration(runner.objective.workspace, peak) if name == "auto" else name
+        integration = INTEGRATORS[name](runner, peak, np.random.default_rng(options.seed))
+        best = max(integration.points, key=lambda point: point.log_density)
+        if best.log_density < peak.point.log_density + 0.5:
+            break
+        peak = find_peak(runner, best)  # the design has stumbled on a higher mode
+    return peak, integration
+
+
+def infer(
+    model: Model, options: Options, executor: Executor | None, progress: bool | None
+) -> tuple[Objective, Posterior]:
+    if options.int_strategy == "grid" and len(model.free) > grid.MOST_DIMENSIONS:
+        raise InputError(
+            f"A grid serves up to {grid.MOST_DIMENSIONS} hyperparameters, and this model has {len(model.free)}. "
+            "Use int_strategy 'ccd' or 'axes'."
+        )
+    workspace = Workspace(model)
+    objective = Objective(workspace, strategy.matched_batches(model, "auto"), options.strategy != "gaussian")
+    with blas_threads(workspace.analysis.flops), closing(Runner(objective, executor, progress)) as runner:
+        runner.stage("Finding the mode")
+        peak, two_signs, name, error = _search(runner, options)
+        runner.stage("Integrating")
+        peak, integration = _integrate(runner, peak, options)
+        objective, centre = runner.objective, integration.points[0]
+        skewness = np.zeros(len(model.offset))
+        if objective.corrected:
+            skew = Skewness(objective.approximate(centre.theta, centre))
+            skewness = skew.of(skew.fit.conditional.design, centre.variance, skew.is_affordable(len(skewness)))
+    points = [replace(point, tangent=np.zeros(0)) for point in integration.points]
+    unbounded = tuple(sorted({*peak.flat, *integration.unbounded}))
+    diagnostics = Diagnostics(name, error, runner.count, peak.rising, unbounded, two_signs)
+    return objective, Posterior(replace(integration, points=points), skewness, diagnostics)

@@ -1,0 +1,104 @@
+"""The shape of the posterior of θ, from its values and gradients along each standardised axis.
+
+Along axis i the values give a one-dimensional density, skewed or long-tailed as it may be. The gradients across
+it tell how far the ridge bends away. Together they map independent variables tᵢ to z = Σ curveᵢ(tᵢ).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.special import ndtr
+
+from gmrfinla.arrays import Floats
+from gmrfinla.inference.point import Point
+from gmrfinla.inference.runner import Runner
+from gmrfinla.inference.search import Peak
+
+_MOST_EXTENSIONS = 4
+_TAIL_DROP = 10.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The density of t on a grid, and `curve`, the z that each t leads to."""
+
+    grid: Floats
+    mass: Floats
+    curve: Floats
+    log_area: float
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """z at the quantiles of t that have these normal scores."""
+        t = np.interp(ndtr(scores), np.cumsum(self.mass) - self.mass / 2, self.grid)
+        return np.column_stack([np.interp(t, self.grid, column) for column in self.curve.T])
+
+
+def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Point]]:
+    """For each axis, points by their position: at ±radius, nearer at a wall, and further out along a long tail."""
+    centre, axes = peak.point, peak.axes
+    found: list[dict[float, Point]] = [{0.0: centre} for _ in axes]
+    wanted = [(axis, side * radius, centre) for axis in range(len(axes)) for side in (-1, 1)]
+    for _ in range(_MOST_EXTENSIONS + 1):
+        thetas = [centre.theta + position * axes[:, axis] for axis, position, _ in wanted]
+        asked, wanted = zip(wanted, runner.many(thetas, [near for *_, near in wanted]), strict=True), []
+        for (axis, position, near), point in asked:
+            drop, outermost = centre.log_density - point.log_density, near is not centre
+            if drop > 3 * position**2 + 4:
+                wanted += [] if outermost else [(axis, position / 2, centre)]
+                continue
+            found[axis][position] = point
+            if abs(position) >= radius and drop < min(0.3 * position**2, 4.0):
+                wanted.append((axis, 1.75 * position, point))
+    return found
+
+
+def _tail(position: float, value: float, slope: float, outwards: float) -> tuple[float, float, float]:
+    """A last knot, far down, on a parabola that keeps the curvature so far."""
+    fall = max(-slope * outwards, 0.05)
+    bend = float(np.clip(2 * (fall * abs(position) + value) / position**2, 0.02, 1.0)) if position else 1.0
+    reach = (np.sqrt(fall**2 + 2 * bend * max(_TAIL_DROP + value, 1.0)) - fall) / bend
+    return position + outwards * reach, value - fall * reach - bend * reach**2 / 2, -outwards * (fall + bend * reach)
+
+
+def profile_along(axis: int, points: dict[float, Point], axes: Floats) -> Profile:
+    centre, positions = points[0.0], np.array(sorted(points))
+    values = np.array([points[position].log_density - centre.log_density for position in positions])
+    across = np.array([(points[position].gradient - centre.gradient) @ axes for position in positions])
+    slopes = across[:, axis] + centre.gradient @ axes[:, axis]
+    across[:, axis] = 0
+    # A Newton step across would gain ½ |across|². Funnels make that too hopeful, so it saturates below the drop.
+    hoped, drop = 0.5 * np.sum(across**2, axis=1), np.maximum(-values, 1e-12)
+    trust = 1 / (1 + 2 * hoped / drop)
+    values, across = values + trust * hoped, trust[:, None] * across
+    slopes = slopes * (1 - trust * hoped / drop * (1 + trust))
+    ends = [_tail(positions[end], values[end], slopes[end], outwards) for end, outwards in ((0, -1), (-1, 1))]
+    knots = np.vstack([ends[0], np.column_stack([positions, values, slopes]), ends[1]])
+    grid = np.linspace(knots[0, 0], knots[-1, 0], 401)
+    density = np.exp(CubicHermiteSpline(*knots.T)(grid))
+
+    # The bend grows as t² from the centre, and no faster than t beyond the last point.
+    bent = positions != 0
+    rates = across[bent] / positions[bent, None] ** 2 if bent.any() else np.zeros((1, len(axes)))
+    rate = np.column_stack([np.interp(grid, positions[bent] if bent.any() else [0], column) for column in rates.T])
+    curve = rate * (grid * np.clip(grid, positions[0], positions[-1]))[:, None]
+    curve[:, axis] = grid
+    return Profile(grid, density / density.sum(), curve, float(np.log(density.sum() * (grid[1] - grid[0]))))
+
+
+def marginal_of(direction: Floats, profiles: list[Profile]) -> tuple[Floats, Floats]:
+    """The density of direction · z: a sum of independent parts, so a convolution."""
+    parts = [profile.curve @ direction for profile in profiles]
+    step = np.linalg.norm(direction) / 12
+    start, density = 0.0, np.ones(1)
+    for part, profile in zip(parts, profiles, strict=True):
+        fine = np.linspace(0, len(part) - 1, 8 * len(part))
+        part, mass = (np.interp(fine, np.arange(len(profile.grid)), values) for values in (part, profile.mass))
+        # Bins are centred on the part's mean, so that one narrower than a bin adds almost no spread.
+        mean = np.average(part, weights=mass)
+        first = np.floor((part.min() - mean) / step) - 1
+        cell, share = np.divmod((part - mean) / step - first, 1)
+        binned = np.bincount(np.r_[cell, cell + 1].astype(int), np.r_[mass * (1 - share), mass * share])
+        start, density = start + mean + first * step, np.convolve(density, binned / binned.sum())
+    kept = np.flatnonzero(density > 1e-9 * density.max())
+    return start + step * np.arange(kept[0], kept[-1] + 1), density[kept[0] : kept[-1] + 1]

@@ -1,0 +1,51 @@
+"""Running evaluations, here or on an executor, under one progress bar."""
+
+import sys
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from tqdm import tqdm
+
+from gmrfinla.arrays import Floats
+from gmrfinla.inference.point import Objective, Point
+
+_QUIET_SECONDS = 3.0
+
+
+class Runner:
+    """With `progress=None` the bar appears once a fit has run for a few seconds, unless output goes to a file."""
+
+    def __init__(self, objective: Objective, executor: Executor | None = None, progress: bool | None = False) -> None:
+        self.objective, self.executor, self.count = objective, executor, 0
+        self._bar = tqdm(
+            unit=" fits",
+            leave=False,
+            delay=0 if progress else _QUIET_SECONDS,
+            disable=_hidden(progress),
+        )
+
+    def stage(self, description: str) -> None:
+        self._bar.set_description(description, refresh=False)
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def _counted(self, point: Point) -> Point:
+        self.count += 1
+        self._bar.update()
+        return point
+
+    def one(self, theta: Floats, near: Point | None) -> Point:
+        return self._counted(self.objective(theta, near))
+
+    def many(self, thetas: Sequence[Floats], nears: Sequence[Point | None]) -> list[Point]:
+        """Independent evaluations, in order."""
+        apply = self.executor.map if self.executor else map
+        return [self._counted(point) for point in apply(self.objective, thetas, nears)]
+
+
+def _hidden(progress: bool | None) -> bool | None:
+    """None lets tqdm look for a terminal. A notebook is none, but is watched all the same."""
+    if progress is None:
+        return False if "ipykernel" in sys.modules else None
+    return not progress

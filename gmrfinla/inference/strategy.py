@@ -1,0 +1,61 @@
+"""Choosing the approximation and the integration rule, when the user leaves them to us."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmrfinla.inference.approximation import Approximation
+from gmrfinla.inference.search import Peak
+from gmrfinla.inference.workspace import Workspace
+from gmrfinla.model.model import Model
+
+STRATEGIES = ("auto", "gaussian", "simplified.laplace", "ep")
+
+_WEAK = 0.06
+_CHEAP_FOR_EP = 5e7
+_CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8}
+_TIGHT_SD = 0.25  # a hyperparameter known this well on its internal scale is close to Gaussian
+
+
+@dataclass(frozen=True)
+class Options:
+    strategy: str = "auto"
+    int_strategy: str = "auto"
+    seed: int = 0
+
+
+def matched_batches(model: Model, strategy: str) -> tuple[int, ...]:
+    """Those that are matched in moments: all that can be under 'ep', and always those with no curvature."""
+    batches = enumerate(batch.units for batch in model.batches)
+    by_choice = strategy == "ep"
+    return tuple(i for i, u in batches if not u.smooth or (by_choice and u.reads.shape[1] == 1 and not u.quadratic))
+
+
+def laplace_error(fit: Approximation) -> float:
+    """How far one sweep of expectation propagation would move the predictors' means and sds, in sds.
+
+    It is the 95th percentile over the units, so that one outlier does not decide for a large model.
+    """
+    errors = [np.zeros(1)]
+    for index in set(matched_batches(fit.model, "ep")) - set(fit.sites):
+        with np.errstate(all="ignore"):
+            tilt = fit.tilt(index)
+            moved = tilt.offset + (tilt.mean - fit.mean[fit.model.batches[index].rows[:, 0]]) / tilt.sd
+            errors.append(np.nan_to_num(np.hypot(moved, np.log(tilt.variance) / 2), nan=1.0, posinf=1.0))
+    return float(max(np.quantile(error, 0.95) for error in errors))
+
+
+def is_weak(error: float) -> bool:
+    return error > _WEAK
+
+
+def can_afford_ep(workspace: Workspace) -> bool:
+    return workspace.work * (1 + len(workspace.model.free)) < 3 * _CHEAP_FOR_EP
+
+
+def choose_integration(workspace: Workspace, peak: Peak) -> str:
+    size = len(peak.point.theta)
+    if size > 3:
+        return "ccd" if size <= 5 else "axes"
+    is_tight = np.linalg.norm(peak.axes, axis=1).max() < _TIGHT_SD
+    return "ccd" if workspace.work > _CHEAP_FOR_GRID[size] * (1 if is_tight else 30) else "grid"

@@ -1,0 +1,45 @@
+"""What stays the same for every θ: one sparsity pattern, and its one symbolic analysis."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gmrfinla.arrays import Integers
+from gmrfinla.inference.local import LocalDesign
+from gmrfinla.model.model import Model
+from gmrfinla.sparse import Analysis, Pattern
+from gmrfinla.sparse.constrained import Subspace
+
+
+class Workspace:
+    """`extra_pairs` are further entries whose covariance will be wanted."""
+
+    def __init__(self, model: Model, extra_pairs: Iterable[tuple[Integers, Integers]] = ()) -> None:
+        self.model = model
+        self.readers = [LocalDesign(model.design, batch.rows) for batch in model.batches]
+        self.reporters = [self._reporter(np.r_[section][:, None]) for section in model.sections]
+        locals_ = list({id(local): local for local in (*self.readers, *self.reporters)}.values())
+        prior_pairs = [
+            (block.nodes.start + block.prior.pattern.rows, block.nodes.start + block.prior.pattern.cols)
+            for block in model.blocks
+        ]
+        pairs = [*prior_pairs, *(local.pairs() for local in locals_), *extra_pairs]
+        self.pattern = Pattern(model.size, *(np.concatenate(side) for side in zip(*pairs, strict=True)))
+        for local in locals_:
+            local.attach(self.pattern)
+        self.prior_entries = [self.pattern.locate(*pair) for pair in prior_pairs]
+        self.analysis = Analysis(self.pattern)
+        self.subspace = Subspace(model.constraints, model.pins)
+
+    def _reporter(self, rows: Integers) -> LocalDesign:
+        """Most often a batch reads exactly a section's rows."""
+        same = (
+            r for r, batch in zip(self.readers, self.model.batches, strict=True) if np.array_equal(batch.rows, rows)
+        )
+        return next(same, None) or LocalDesign(self.model.design, rows)
+
+    @property
+    def work(self) -> float:
+        """A rough count of operations for one θ. Choices of method rest on this and never on a clock."""
+        reading = sum(batch.rows.size * batch.rows.shape[1] * batch.units.work for batch in self.model.batches)
+        return self.analysis.flops + 4.0 * self.subspace.columns.shape[1] * self.analysis.factor_entries + reading

@@ -1,0 +1,39 @@
+"""Latent models, by their R-INLA names.
+
+A builder takes the index column and returns an `Effect`. Its keyword arguments are the options that
+`f()` accepts for it, beside those that every model has.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+from gmrfinla.latent.ar1 import ar1
+from gmrfinla.latent.base import Effect
+from gmrfinla.latent.besag import besag
+from gmrfinla.latent.bym import bym, bym2
+from gmrfinla.latent.exchangeable import exchangeable
+from gmrfinla.latent.generic import generic0
+from gmrfinla.latent.groups import ar1_groups, iid_groups, random_walk_groups
+from gmrfinla.latent.iid import iid
+from gmrfinla.latent.random_walk import random_walk
+from gmrfinla.latent.seasonal import seasonal
+
+LATENT_MODELS: dict[str, Callable[..., Effect]] = {
+    "iid": iid,
+    "rw1": partial(random_walk, 1),
+    "rw2": partial(random_walk, 2),
+    "ar1": ar1,
+    "seasonal": seasonal,
+    "besag": besag,
+    "bym": bym,
+    "bym2": bym2,
+    "generic0": generic0,
+}
+
+GROUP_MODELS: dict[str, Callable[..., Effect]] = {
+    "exchangeable": exchangeable,
+    "iid": iid_groups,
+    "ar1": ar1_groups,
+    "rw1": partial(random_walk_groups, 1),
+    "rw2": partial(random_walk_groups, 2),
+}

@@ -1,0 +1,61 @@
+"""The stationary first-order autoregression: Corr(x_s, x_t) = ρ^|s − t|, with marginal precision τ."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.timeline import Timeline
+from gmrfinla.priors.hyperparameter import correlation, precision
+from gmrfinla.sparse import Pattern
+
+
+class Autoregression(LatentModel):
+    """Given its predecessor, each node is N(r x, (1 − r²) / τ), with r = ρ^gap.
+
+    A negative ρ has no fractional power, and even gaps alone cannot show its sign.
+    For such spacings r = sign(ρ) |ρ|^gap, which is the same model wherever ρ is positive.
+    """
+
+    def __init__(self, size: int, gaps: Floats) -> None:
+        before = np.arange(len(gaps))
+        after = (before + 1) % size
+        start = 0.6 ** (1 / np.median(gaps)) if len(gaps) else 0.6
+        hyperparameters = (precision(initial=1.0), correlation(initial=2 * np.arctanh(start)))
+        super().__init__(Pattern(size, after, before), hyperparameters)
+        self._gaps, self._before, self._after = gaps, before, after
+        self._links = self.pattern.locate(after, before)
+        self._cyclic = len(gaps) == size
+        self._odd = gaps % 2 == 1 if np.all(gaps % 1 == 0) and np.any(gaps % 2 == 1) else np.ones(len(gaps), bool)
+
+    def _steps(self, theta: Floats) -> tuple[Floats, Floats]:
+        """r and 1 − r² for each gap, accurate also when ρ is close to one."""
+        with np.errstate(divide="ignore"):
+            log_size = self._gaps * np.log1p(-2 / (1 + np.exp(abs(theta[1]))))
+        return np.exp(log_size) * np.where(self._odd, np.sign(theta[1]), 1), -np.expm1(2 * log_size)
+
+    def precision(self, theta: Floats) -> Floats:
+        r, innovation = self._steps(theta)
+        diagonal = np.ones(self.size)
+        diagonal[self._before] += r**2 / innovation
+        diagonal[self._after] += r**2 / innovation
+        values = np.empty(self.pattern.nnz)
+        values[self.pattern.diagonal], values[self._links] = diagonal, -r / innovation
+        return np.exp(theta[0]) * values
+
+    def log_determinant(self, theta: Floats) -> float:
+        r, innovation = self._steps(theta)
+        around = 2 * np.log1p(-np.prod(r)) if self._cyclic else 0.0
+        return float(self.size * theta[0] - np.log(innovation).sum() + around)
+
+
+def ar1(index: pd.Series, *, values: Any = None, cyclic: bool = False, period: float | None = None) -> Effect:
+    domain = Timeline(index, values)
+    if cyclic or period is not None:
+        if domain.size < 3:
+            raise InputError(f"A cyclic ar1 needs three distinct values, and column {index.name!r} has {domain.size}.")
+        domain.close(period)
+    return Effect(Autoregression(domain.size, domain.gaps), domain)

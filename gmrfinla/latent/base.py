@@ -1,0 +1,67 @@
+"""What the engine needs to know of a Gaussian prior."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.latent.domains import Domain
+from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.sparse import Pattern
+
+
+class LatentModel(ABC):
+    """The density exp(−½ (x − mean)ᵀ Q(θ) (x − mean)) on the set `constraints @ x = constraint_values`.
+
+    `theta` holds this model's hyperparameters alone, in order and on their internal scales.
+    The engine differentiates `precision` and `log_determinant` itself.
+    """
+
+    def __init__(self, pattern: Pattern, hyperparameters: tuple[Hyperparameter, ...]) -> None:
+        self.pattern, self.size, self.hyperparameters = pattern, pattern.size, hyperparameters
+        self.mean: Floats = np.zeros(self.size)
+        self.constraints = sp.csr_array((0, self.size))
+        self.constraint_values: Floats = np.zeros(0)
+        self.null_space = sp.csr_array((self.size, 0))  # a basis of the directions that Q does not see
+        self.pins: Integers = np.zeros(0, int)  # one node for each of them: holding these holds them all
+        self.rank = self.size  # of Q, under the constraints
+
+    @abstractmethod
+    def precision(self, theta: Floats) -> Floats:
+        """The values of Q on `pattern`."""
+
+    @abstractmethod
+    def log_determinant(self, theta: Floats) -> float:
+        """The log product of the non-zero eigenvalues of Q, under the constraints."""
+
+    def log_normaliser(self, theta: Floats) -> float:
+        """The constant that makes this a density. Flat directions have density one."""
+        return 0.5 * (self.log_determinant(theta) - self.rank * np.log(2 * np.pi))
+
+    def adopt(self, hyperparameters: tuple[Hyperparameter, ...]) -> None:
+        """Take the user's priors. A model whose priors depend on its structure completes them here."""
+        self.hyperparameters = hyperparameters
+
+    def derived(self, theta: Floats) -> dict[str, Floats]:
+        """Functions of several hyperparameters to report in their place, for each row of `theta`."""
+        return {}
+
+    def doubts(self, theta: Floats) -> list[str]:
+        """Reasons not to trust this model at the estimate `theta`."""
+        return []
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A latent model, and the way from the user's labels or places to its nodes.
+
+    With `parts`, the model stacks one vector of nodes for each, and the effect is their sum.
+    """
+
+    model: LatentModel
+    domain: Domain
+    parts: tuple[str, ...] = ()
+    scaling: float | None = None  # what `scale_model` came to, for a version with more nodes to reuse
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,51 @@
+"""The intrinsic conditional autoregression on a graph (Besag 1974): Q = τ (D − A).
+
+Each connected component has its own constraint and scale, and an island has variance 1 / τ
+(Freni-Sterrantino, Ventrucci and Rue 2018).
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla.errors import InputError
+from gmrfinla.latent.base import Effect
+from gmrfinla.latent.domains import Labels, selector
+from gmrfinla.latent.structure import Structure, Structured
+from gmrfinla.priors.hyperparameter import precision
+from gmrfinla.spatial import Graph, read_graph
+
+
+def as_graph(graph: Any) -> Graph:
+    """As in R-INLA, `graph` may also be a file's name or an adjacency matrix."""
+    if isinstance(graph, Graph):
+        return graph
+    if isinstance(graph, str | os.PathLike):
+        return read_graph(graph)
+    if sp.issparse(graph) or isinstance(graph, np.ndarray | pd.DataFrame):
+        return Graph(graph)
+    raise InputError(f"`graph` must be a gi.Graph, a graph file or an adjacency matrix, not a {type(graph).__name__}.")
+
+
+def graph_structure(graph: Graph, scale_model: bool) -> Structure:
+    adjacency, components = graph.adjacency.astype(float), np.asarray(graph.components)
+    sizes = np.bincount(components)
+    joined = np.flatnonzero(sizes > 1)
+    structure = Structure(
+        sp.diags_array(np.maximum(adjacency.sum(axis=1), 1)) - adjacency,
+        null_space=selector(components, len(sizes))[:, joined],
+        pins=np.unique(components, return_index=True)[1][joined],
+    )
+    if not scale_model:
+        return structure
+    return structure.scaled(np.exp(np.bincount(components, structure.log_variances()) / sizes)[components])
+
+
+def besag(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool = True) -> Effect:
+    graph = as_graph(graph)
+    structure = graph_structure(graph, scale_model)
+    model = Structured(structure, (precision(initial=1.0),), structure.null_space.T if constr else None)
+    return Effect(model, Labels(graph.labels, "the graph"))

@@ -1,0 +1,93 @@
+"""An independent effect plus a Besag effect.
+
+bym (Besag, York and Mollié 1991) gives each part its own precision. bym2 (Riebler et al. 2016) has the
+total precision τ and the share φ of variance that is spatial: the parts' precisions are τ / (1 − φ) and τ / φ.
+"""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.besag import as_graph, graph_structure
+from gmrfinla.latent.domains import Labels
+from gmrfinla.latent.structure import Structure, pattern_of
+from gmrfinla.priors.hyperparameter import Hyperparameter, precision
+from gmrfinla.priors.scales import LOG, LOGIT
+
+PARTS = ("iid", "spatial")
+
+
+class Convolution(LatentModel):
+    """The two parts, stacked. Keeping them apart, not their sum, stays well conditioned when one vanishes."""
+
+    def __init__(self, structure: Structure, hyperparameters: tuple[Hyperparameter, ...], constr: bool) -> None:
+        self.structure, self._regions = structure, structure.pattern.size
+        super().__init__(pattern_of(sp.block_diag([sp.eye_array(self._regions), structure.matrix])), hyperparameters)
+        self.null_space = sp.vstack([sp.csr_array(structure.null_space.shape), structure.null_space], format="csr")
+        self.pins, self.rank = self._regions + structure.pins, self._regions + structure.rank
+        if constr:
+            self.constraints, self.constraint_values = sp.csr_array(self.null_space.T), np.zeros(len(self.pins))
+
+    @abstractmethod
+    def log_precisions(self, theta: Floats) -> tuple[float, float]:
+        """Of the independent part, and of the spatial part."""
+
+    def precision(self, theta: Floats) -> Floats:
+        independent, spatial = np.exp(self.log_precisions(theta))
+        return np.concatenate([np.full(self._regions, independent), spatial * self.structure.values])
+
+    def log_determinant(self, theta: Floats) -> float:
+        independent, spatial = self.log_precisions(theta)
+        return self._regions * independent + self.structure.rank * spatial + self.structure.log_determinant
+
+
+class SeparateConvolution(Convolution):
+    def log_precisions(self, theta: Floats) -> tuple[float, float]:
+        return theta[0], theta[1]
+
+    def adopt(self, hyperparameters: tuple[Hyperparameter, ...]) -> None:
+        named = zip(hyperparameters, PARTS, strict=True)
+        super().adopt(tuple(replace(one, owner=f"{one.owner} ({part} component)") for one, part in named))
+
+
+class MixedConvolution(Convolution):
+    def log_precisions(self, theta: Floats) -> tuple[float, float]:
+        return theta[0] + np.logaddexp(0, theta[1]), theta[0] + np.logaddexp(0, -theta[1])
+
+    def adopt(self, hyperparameters: tuple[Hyperparameter, ...]) -> None:
+        total, share = hyperparameters
+        if isinstance(share.prior, priors.pc_phi) and not share.fixed:
+            eigenvalues = np.linalg.eigvalsh(self.structure.matrix.toarray())
+            null = len(self.pins)
+            share = replace(share, prior=share.prior.for_structure(np.r_[np.zeros(null), 1 / eigenvalues[null:]]))
+        super().adopt((total, share))
+
+
+def bym(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool = True) -> Effect:
+    graph, prior = as_graph(graph), priors.loggamma(1, 5e-4)
+    hyperparameters = (
+        Hyperparameter(("prec.unstruct", "log unstructured precision"), "Precision", LOG, prior, 3.0),
+        Hyperparameter(("prec.spatial", "log spatial precision"), "Precision", LOG, prior, 1.0),
+    )
+    model = SeparateConvolution(graph_structure(graph, scale_model), hyperparameters, constr)
+    return Effect(model, Labels(graph.labels, "the graph"), PARTS)
+
+
+def bym2(index: pd.Series, *, graph: Any, scale_model: bool = True, constr: bool = True) -> Effect:
+    if not scale_model:
+        raise InputError("bym2 is defined on a scaled graph. Leave `scale_model` out, or use model='bym'.")
+    graph = as_graph(graph)
+    hyperparameters = (
+        precision(initial=2.0, prior=priors.pc_prec(1, 0.01)),
+        Hyperparameter(("phi", "logit phi"), "Phi", LOGIT, priors.pc_phi(0.5, 0.5), 0.0),
+    )
+    model = MixedConvolution(graph_structure(graph, True), hyperparameters, constr)
+    return Effect(model, Labels(graph.labels, "the graph"), PARTS)

@@ -1,0 +1,108 @@
+"""Domains: how the values of an index column find the nodes of a latent model."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError, listing, suggestion
+
+
+def selector(positions: Integers, size: int) -> sp.csr_array:
+    """The matrix whose row i picks entry `positions[i]`."""
+    return sp.csr_array((np.ones(len(positions)), positions, np.arange(len(positions) + 1)), (len(positions), size))
+
+
+def plain(labels: Any) -> pd.Index:
+    """Labels without their container's quirks, so that 3, 3.0 and a category 3 are one label."""
+    index = labels if isinstance(labels, pd.Index) else pd.Index(labels, tupleize_cols=False)
+    index = pd.Index(np.asarray(index), tupleize_cols=False).infer_objects()
+    if index.dtype.kind == "f" and np.all(np.abs(index) < 2**53) and np.all(np.asarray(index) % 1 == 0):
+        return index.astype(np.int64)
+    return index
+
+
+def levels(column: pd.Series) -> pd.Index:
+    """The distinct labels of a column: in the order of its categories if it has any, and otherwise sorted."""
+    if isinstance(column, pd.DataFrame):
+        raise InputError("Only a spatial model takes coordinates as its index. Give one column of labels.")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return plain(column.cat.remove_unused_categories().cat.categories)
+    try:
+        return plain(column.unique()).sort_values()
+    except TypeError:
+        kinds = sorted({type(label).__name__ for label in column.unique()})
+        raise InputError(f"Column {column.name!r} mixes {' and '.join(kinds)} labels. Give it one type.") from None
+
+
+def listed(values: Any) -> pd.Index:
+    """The labels that the option `values` gives."""
+    labels = plain(list(values))
+    if labels.has_duplicates or labels.hasnans or not len(labels):
+        raise InputError("`values` must list each label once, with none missing.")
+    return labels
+
+
+class Domain(ABC):
+    """`labels` name the rows of the effect's summary; `size` counts the nodes."""
+
+    labels: pd.Index
+    size: int
+
+    @abstractmethod
+    def projector(self, column: Any) -> sp.csr_array:
+        """The weights on the nodes for each row of an index column."""
+
+    def at_labels(self) -> sp.csr_array:
+        """The weights on the nodes for each of `labels`."""
+        return sp.eye_array(self.size, format="csr")
+
+    def volumes(self) -> Floats:
+        """Each node's weight in the sum that `constr=True` sets to zero."""
+        return np.ones(self.size)
+
+    def widened(self, column: Any) -> pd.Index | None:
+        """The `values` of a larger domain that covers the column too; None if none is needed or possible."""
+        return None
+
+
+class Labels(Domain):
+    """One node for each label. `source` names what fixes the set, if new labels cannot join it."""
+
+    def __init__(self, labels: pd.Index, source: str | None = None) -> None:
+        self.labels, self.size, self.source = plain(labels), len(labels), source
+
+    def projector(self, column: pd.Series) -> sp.csr_array:
+        if isinstance(column, pd.DataFrame):
+            raise InputError("Only a spatial model takes coordinates as its index. Give one column of labels.")
+        wanted = plain(column)
+        positions = self.labels.get_indexer(wanted)
+        absent = positions < 0
+        if absent.any():
+            source = self.source or "`values`"
+            raise InputError(
+                f"Column {column.name!r} has labels that are not in {source}: {listing(wanted[absent].unique())}, "
+                f"in rows {listing(column.index[absent])}.{suggestion(wanted[absent][0], self.labels)} "
+                f"Correct them, or add them to {source}, which has {listing(self.labels)}."
+            )
+        return selector(positions, self.size)
+
+    def widened(self, column: pd.Series) -> pd.Index | None:
+        if self.source:
+            return None
+        new = levels(column).difference(self.labels, sort=False)
+        texts = {str(label).strip().casefold(): label for label in self.labels}
+        for label in new:
+            if str(label).strip().casefold() in texts:
+                raise InputError(
+                    f"Column {column.name!r} has the new label {label!r}, which differs only in type, case or spaces "
+                    f"from the fitted label {texts[str(label).strip().casefold()]!r}. Write it as it was fitted."
+                )
+        return self.labels.append(new) if len(new) else None
+
+
+def label_domain(column: pd.Series, values: Any = None) -> Labels:
+    return Labels(levels(column) if values is None else listed(values))

@@ -1,0 +1,43 @@
+"""Groups of unit variance with one correlation ρ between every pair."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.domains import Labels, label_domain
+from gmrfinla.priors.hyperparameter import correlation
+from gmrfinla.priors.scales import Exchangeable as ExchangeableScale
+from gmrfinla.sparse import Pattern
+
+
+class Exchangeable(LatentModel):
+    """θ = log((1 + (n − 1) ρ) / (1 − ρ)), the log ratio of the correlation matrix's two eigenvalues."""
+
+    def __init__(self, size: int) -> None:
+        rho = replace(correlation(prior=priors.normal(mean=0, prec=0.2), initial=1.0), scale=ExchangeableScale(size))
+        super().__init__(Pattern(size, *np.tril_indices(size)), (rho,))
+
+    def _log_complement(self, theta: Floats) -> float:
+        """log(1 − ρ)."""
+        return float(np.log(self.size) - np.logaddexp(theta[0], np.log(self.size - 1)))
+
+    def precision(self, theta: Floats) -> Floats:
+        values = np.full(self.pattern.nnz, np.expm1(-theta[0]) / self.size)
+        values[self.pattern.diagonal] += 1
+        return values * np.exp(-self._log_complement(theta))
+
+    def log_determinant(self, theta: Floats) -> float:
+        return -theta[0] - self.size * self._log_complement(theta)
+
+
+def exchangeable(index: pd.Series, *, values: Any = None) -> Effect:
+    labels = label_domain(index, values).labels
+    if len(labels) < 2:
+        raise InputError(f"Exchangeable groups need two labels, and column {index.name!r} has one. Leave out `group`.")
+    return Effect(Exchangeable(len(labels)), Labels(labels, "the `values` of the exchangeable groups"))

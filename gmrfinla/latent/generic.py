@@ -1,0 +1,78 @@
+"""generic0: Q = τ C for the user's own symmetric, positive semi-definite matrix C."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.linalg import eigsh
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.latent.base import Effect
+from gmrfinla.latent.domains import Labels, levels, listed
+from gmrfinla.latent.structure import Structure, Structured
+from gmrfinla.priors.hyperparameter import precision
+from gmrfinla.sparse import NotPositiveDefinite
+
+_DENSE_SIZE = 1500
+
+
+def _symmetric(given: Any) -> sp.csr_array:
+    try:
+        matrix = sp.csr_array(given if sp.issparse(given) else np.asarray(given, float), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("`Cmatrix` must be a matrix of numbers, dense or sparse.") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix.data).all():
+        raise InputError(f"`Cmatrix` must be square and finite; its shape is {matrix.shape}.")
+    if abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
+        raise InputError("`Cmatrix` is not symmetric. Give both of its triangles.")
+    return (matrix + matrix.T) / 2
+
+
+def _null_space(matrix: sp.csr_array, rankdef: int | None) -> Floats:
+    size, largest = matrix.shape[0], abs(matrix).sum(axis=1).max()
+    count = 8 + (rankdef or 0)
+    while True:
+        if size <= _DENSE_SIZE or count >= size // 2:
+            eigenvalues, vectors = np.linalg.eigh(matrix.toarray())
+        else:
+            eigenvalues, vectors = eigsh(matrix, count, sigma=-1e-10 * largest, v0=np.cos(np.arange(size)))
+        null = eigenvalues < 1e-13 * largest
+        if not null.all() or len(null) == size:
+            break
+        count *= 4
+    if eigenvalues.min() < -1e-8 * largest or null.all():
+        raise NotPositiveDefinite("A negative eigenvalue.")
+    if rankdef is None:
+        return vectors[:, null]
+    if rankdef < null.sum() or np.sort(eigenvalues)[:rankdef].max(initial=0) > 1e-6 * largest:
+        raise InputError(f"`rankdef` is {rankdef}, but `Cmatrix` has {null.sum()} zero eigenvalues. Leave it out.")
+    return vectors[:, np.argsort(eigenvalues)[:rankdef]]
+
+
+def _labels(index: pd.Series, given: Any, values: Any, size: int) -> pd.Index:
+    """`values`, a frame's own labels, the index's numbers if there is one for each row, or else 1 to n."""
+    if values is not None:
+        return listed(values)
+    if isinstance(given, pd.DataFrame) and not isinstance(given.index, pd.RangeIndex):
+        return listed(given.index)
+    seen = levels(index)
+    return seen if len(seen) == size and seen.dtype.kind in "iuf" else pd.RangeIndex(1, size + 1)
+
+
+def generic0(
+    index: pd.Series, *, Cmatrix: Any, values: Any = None, rankdef: int | None = None, scale_model: bool = False
+) -> Effect:
+    matrix = _symmetric(Cmatrix)
+    labels = _labels(index, Cmatrix, values, matrix.shape[0])
+    if len(labels) != matrix.shape[0]:
+        raise InputError(f"`values` has {len(labels)} labels, but `Cmatrix` has {matrix.shape[0]} rows.")
+    try:
+        structure = Structure(matrix, _null_space(matrix, rankdef))
+        log_variance = float(structure.log_variances().mean())
+    except NotPositiveDefinite:
+        raise InputError("`Cmatrix` must be positive semi-definite, as a precision matrix is.") from None
+    start = precision(initial=1.0 if scale_model else 1.0 + log_variance)
+    model = Structured(structure.scaled(np.exp(log_variance)) if scale_model else structure, (start,))
+    return Effect(model, Labels(labels, "the `values` that name the rows of `Cmatrix`"))

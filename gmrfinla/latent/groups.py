@@ -1,0 +1,70 @@
+"""The models that tie a term's groups together. The term itself carries the variance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats
+from gmrfinla.latent.ar1 import ar1
+from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.domains import label_domain
+from gmrfinla.latent.iid import Independent
+from gmrfinla.latent.random_walk import random_walk
+from gmrfinla.latent.structure import Structure, Structured
+from gmrfinla.priors.hyperparameter import precision
+
+_UNIT = replace(precision(initial=0.0), label="Prec", fixed=True)
+
+
+class UnitPrecision(LatentModel):
+    """A proper model whose first hyperparameter, its log precision, is held at zero."""
+
+    def __init__(self, model: LatentModel) -> None:
+        super().__init__(model.pattern, model.hyperparameters[1:])
+        self.model = model
+
+    def precision(self, theta: Floats) -> Floats:
+        return self.model.precision(np.concatenate([[0.0], theta]))
+
+    def log_determinant(self, theta: Floats) -> float:
+        return self.model.log_determinant(np.concatenate([[0.0], theta]))
+
+
+def iid_groups(index: pd.Series, *, values: Any = None) -> Effect:
+    domain = label_domain(index, values)
+    return Effect(Independent(domain.size, (_UNIT,)), domain)
+
+
+def ar1_groups(index: pd.Series, *, values: Any = None, cyclic: bool = False, period: float | None = None) -> Effect:
+    effect = ar1(index, values=values, cyclic=cyclic, period=period)
+    return replace(effect, model=UnitPrecision(effect.model))
+
+
+def random_walk_groups(
+    order: int,
+    index: pd.Series,
+    *,
+    values: Any = None,
+    cyclic: bool = False,
+    period: float | None = None,
+    scale_model: bool = True,
+    anchor: bool = False,
+    _scaling: float | None = None,
+) -> Effect:
+    """With `anchor`, the first group (for rw2, the first two) is a draw of the term itself, and not flat."""
+    walk = random_walk(
+        order, index, values=values, cyclic=cyclic, period=period, scale_model=scale_model, _scaling=_scaling
+    )
+    matrix, null_space = walk.model.pattern.matrix(walk.model.precision(np.zeros(1))), walk.model.null_space
+    if anchor:
+        matrix = matrix + sp.diags_array(1.0 * (np.arange(walk.model.size) < null_space.shape[1]))
+        null_space = null_space[:, :0]
+    return replace(walk, model=Structured(Structure(matrix, null_space), (_UNIT,)))
+
+
+def replicates(index: pd.Series, values: Any = None) -> Effect:
+    domain = label_domain(index, values)
+    return Effect(Independent(domain.size), domain)

@@ -1,0 +1,50 @@
+"""Groups and replicates: Q = Q_outer ⊗ Q_inner, with the inner model's constraints in every group."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats
+from gmrfinla.latent.base import LatentModel
+from gmrfinla.sparse import Pattern
+
+
+class Kronecker(LatentModel):
+    """Node i of group g is entry g · inner.size + i. Both models have mean zero, and the outer no constraints."""
+
+    def __init__(self, outer: LatentModel, inner: LatentModel) -> None:
+        self.outer, self.inner, self._split = outer, inner, len(inner.hyperparameters)
+        both_ways = inner.pattern.matrix(np.ones(inner.pattern.nnz)).tocoo()
+        rows = np.add.outer(outer.pattern.rows.astype(np.int64) * inner.size, both_ways.row).ravel()
+        cols = np.add.outer(outer.pattern.cols.astype(np.int64) * inner.size, both_ways.col).ravel()
+        super().__init__(Pattern(outer.size * inner.size, rows, cols), inner.hyperparameters + outer.hyperparameters)
+        (row_groups, row_nodes), (col_groups, col_nodes) = (
+            np.divmod(index, inner.size) for index in (self.pattern.rows, self.pattern.cols)
+        )
+        self._outer_entries = outer.pattern.locate(row_groups, col_groups)
+        self._inner_entries = inner.pattern.locate(row_nodes, col_nodes)
+
+        groups = sp.eye_array(outer.size, format="csr")
+        self.constraints = sp.csr_array(sp.kron(groups, inner.constraints))
+        self.constraint_values = np.zeros(self.constraints.shape[0])
+        unpinned = np.setdiff1d(np.arange(outer.size), outer.pins)
+        self.null_space = sp.hstack(
+            [sp.kron(outer.null_space, sp.eye_array(inner.size)), sp.kron(groups[:, unpinned], inner.null_space)],
+            format="csr",
+        )
+        nodes = np.arange(self.size).reshape(outer.size, inner.size)
+        self.pins = np.concatenate([nodes[outer.pins].ravel(), nodes[np.ix_(unpinned, inner.pins)].ravel()])
+        self.rank = outer.rank * inner.rank
+
+    def precision(self, theta: Floats) -> Floats:
+        inner, outer = self.inner.precision(theta[: self._split]), self.outer.precision(theta[self._split :])
+        return outer[self._outer_entries] * inner[self._inner_entries]
+
+    def log_determinant(self, theta: Floats) -> float:
+        inner = self.inner.log_determinant(theta[: self._split])
+        return self.outer.rank * inner + self.inner.rank * self.outer.log_determinant(theta[self._split :])
+
+    def derived(self, theta: Floats) -> dict[str, Floats]:
+        return self.inner.derived(theta[:, : self._split]) | self.outer.derived(theta[:, self._split :])
+
+    def doubts(self, theta: Floats) -> list[str]:
+        return self.inner.doubts(theta[: self._split]) + self.outer.doubts(theta[self._split :])

@@ -1,0 +1,123 @@
+"""The domain of ordered models: labels at their true distances along a line."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError, listing
+from gmrfinla.latent.domains import Domain, Labels, levels, listed, plain
+
+
+def _as_numbers(labels: pd.Index) -> Floats | None:
+    """Numbers as they are, text as the number or the ISO date that it spells, and dates in days."""
+    if labels.dtype.kind in "iufb":
+        return labels.to_numpy(float)
+    if labels.dtype.kind == "m":
+        return np.asarray(labels / pd.Timedelta(days=1), float)
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.astype("int64").to_numpy(float)
+    if labels.dtype.kind != "M" and not isinstance(labels[0], datetime.date):
+        numbers = np.asarray(pd.to_numeric(labels, errors="coerce"), float)
+        if np.isfinite(numbers).all():
+            return numbers
+    dates = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True)
+    if dates.hasnans:
+        return None
+    zoned = getattr(labels, "tz", None) is not None
+    clock = labels.tz_localize(None) if zoned else dates.tz_localize(None)  # a day stays one step in summer time
+    return np.asarray((clock - pd.Timestamp(0)) / pd.Timedelta(days=1), float)
+
+
+class Timeline(Domain):
+    """Nodes at `knots`. They are the labels' own positions, unless the model has chosen others.
+
+    A position between two knots is interpolated if `interpolate` is set; with a `period` the line is a circle.
+    """
+
+    def __init__(self, column: pd.Series, values: Any = None) -> None:
+        labels = levels(column) if values is None else listed(values)
+        numbers = _as_numbers(labels)
+        self._order: Labels | None = None
+        if numbers is None:
+            if values is None and not isinstance(column.dtype, pd.CategoricalDtype):
+                raise InputError(
+                    f"Column {column.name!r} must have an order, but its labels {listing(labels)} are not all "
+                    "numbers or dates. Correct them, or list them in order in `values`."
+                )
+            labels = labels if values is not None else plain(column.cat.categories)
+            self._order, numbers = Labels(labels, "the ordered labels"), np.arange(len(labels), dtype=float)
+        if not np.isfinite(numbers).all():
+            raise InputError(f"Column {column.name!r} has infinite values. Correct them or remove those rows.")
+        self.positions, first = np.unique(numbers, return_index=True)
+        self.labels, self.knots = labels[first], self.positions
+        self.interpolate = False
+        self.period: float | None = None
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return len(self.knots)
+
+    @property
+    def gaps(self) -> Floats:
+        """From each knot to the next, and on a circle from the last to the first."""
+        return np.diff(self._closed_knots())
+
+    def close(self, period: float | None) -> None:
+        """Join the ends. Without a period, the last knot is one smallest step before the first."""
+        span = float(np.ptp(self.positions))
+        self.period = span + float(np.diff(self.positions).min()) if period is None else float(period)
+        if self.period <= span:
+            raise InputError(f"`period` is {self.period:g}, but the index spans {span:g}. It must be longer than that.")
+
+    def _closed_knots(self) -> Floats:
+        return self.knots if self.period is None else np.append(self.knots, self.knots[0] + self.period)
+
+    def _locate(self, column: pd.Series) -> Floats:
+        if self._order:
+            return self._order.projector(column).indices.astype(float)
+        codes, labels = pd.factorize(plain(column))
+        numbers = _as_numbers(labels) if len(labels) else np.zeros(0)
+        if numbers is None or not np.isfinite(numbers).all():
+            raise InputError(f"Column {column.name!r} must hold finite numbers or dates, not {listing(labels)}.")
+        return numbers[codes]
+
+    def _weights(self, positions: Floats) -> tuple[sp.csr_array, Any]:
+        """Linear interpolation, and which positions it cannot serve."""
+        knots, count = self._closed_knots(), len(positions)
+        if self.period is not None:
+            positions = knots[0] + (positions - knots[0]) % self.period
+        if len(knots) == 1:
+            return sp.csr_array(np.ones((count, 1))), positions != knots[0]
+        left = np.clip(np.searchsorted(knots, positions, side="right") - 1, 0, len(knots) - 2)
+        share = (positions - knots[left]) / np.diff(knots)[left]
+        on_knot = np.abs(share - np.round(share)) < 1e-9
+        share = np.where(on_knot, np.round(share), share)
+        unserved = (share < 0) | (share > 1) | ~(on_knot | self.interpolate)
+        nodes = np.column_stack([left, (left + 1) % self.size]).ravel()
+        weights = np.column_stack([1 - share, share]).ravel()
+        matrix = sp.csr_array((weights, (np.repeat(np.arange(count), 2), nodes)), (count, self.size))
+        matrix.eliminate_zeros()
+        return matrix, unserved
+
+    def projector(self, column: pd.Series) -> sp.csr_array:
+        matrix, unserved = self._weights(self._locate(column))
+        if unserved.any():
+            raise InputError(
+                f"Column {column.name!r} has {listing(column[unserved].unique())} in rows "
+                f"{listing(column.index[unserved])}, where the term has no node. Add them to `values`."
+            )
+        return matrix
+
+    def at_labels(self) -> sp.csr_array:
+        return self._weights(self.positions)[0]
+
+    def widened(self, column: pd.Series) -> pd.Index | None:
+        unserved = self._weights(self._locate(column))[1]
+        if self.period is not None or not unserved.any():
+            return None
+        on_knots = self.labels[np.isin(self.positions, self.knots)] if self.interpolate else self.labels
+        return on_knots.append(plain(column[unserved].unique())).unique()

@@ -1,0 +1,140 @@
+"""Putting likelihoods, terms and fixed effects together as one `Model`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.formula.fixed import INTERCEPT
+from gmrfinla.model.coefficient_prior import CoefficientPrior
+from gmrfinla.model.coefficients import FixedBlock
+from gmrfinla.model.design import Design, Piece
+from gmrfinla.model.identifiability import require_proper
+from gmrfinla.model.layout import Layout, Table, predictor_offset
+from gmrfinla.model.model import Batch, Model
+from gmrfinla.model.observations import Observations
+from gmrfinla.model.terms import gather_terms
+
+
+@dataclass
+class _Rows:
+    """The design, as it grows downwards."""
+
+    pieces: list[Piece] = field(default_factory=list)
+    offsets: list[Floats] = field(default_factory=list)
+    sections: list[slice] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, labels: pd.Index, pieces: list[Piece], offset: Floats | None = None) -> Table:
+        self.pieces += pieces
+        self.offsets.append(np.zeros(len(labels)) if offset is None else offset)
+        self.sections.append(slice(self.count, self.count + len(labels)))
+        self.count += len(labels)
+        return Table(self.sections[-1], labels)
+
+
+class Assembly:
+    """A `Model`, and the tables that give its rows their names."""
+
+    def __init__(self, likelihoods: list[Observations], shared: Iterable[str] | None, control_fixed: Any) -> None:
+        self.shared, self.control_fixed = shared, control_fixed
+        self.layout = layout = Layout(
+            likelihoods, *gather_terms(likelihoods), FixedBlock(likelihoods, shared, control_fixed)
+        )
+        if not layout.size:
+            raise InputError("The model has no fixed effect and no f() term, so there is nothing to estimate.")
+        rows = _Rows()
+        self.predictors: dict[tuple[str, str], Table] = {}
+        for one in likelihoods:
+            for name, evaluated in one.evaluated.items():
+                pieces = layout.predictor_pieces(one.name, name, evaluated, rows.count)
+                offset = predictor_offset(evaluated, one.offset(name, one.observed))
+                self.predictors[one.name, name] = rows.add(one.frame.index, pieces, offset)
+        names = pd.Index(layout.fixed.names, dtype=str)
+        self.fixed = rows.add(names, [layout.fixed_piece(rows.count, sp.eye_array(len(names)))])
+        self.random: dict[str, Table] = {}
+        for name in [*layout.terms, *layout.copies]:
+            term = layout.term_of(name)
+            for part in (None, *(term.axes["index"].parts if name in layout.terms else ())):
+                labels, matrix = term.report(part)
+                table = rows.add(labels, [layout.term_piece(name, rows.count, matrix)])
+                self.random[name if part is None else f"{name}/{part}"] = table
+        padding = rows.add(pd.Index([0]), []).rows.start
+        self.batches = {one.name: self._batches(one, padding) for one in likelihoods}
+        if not any(self.batches.values()):
+            raise InputError("Every response is missing, so there is nothing to fit.")
+        offset = np.concatenate(rows.offsets)
+        self.model = Model(
+            layout.blocks,
+            (*(batch for batches in self.batches.values() for batch in batches), *self._prior_batches()),
+            layout.hyperparameters,
+            Design((rows.count, layout.size), rows.pieces),
+            offset,
+            tuple(rows.sections),
+            self._start(offset),
+            self._sign_flips(),
+        )
+        require_proper(self.model, layout)
+
+    def _batches(self, one: Observations, padding: int) -> list[Batch]:
+        tables = [self.predictors[one.name, name].rows for name in one.predictors]
+        own = self.fixed.rows.start + self.layout.fixed.places[one.name, None]
+        rows = np.concatenate([np.r_[*tables], own, [padding]])
+        theta = self.layout.likelihood_theta[one.name]
+        return [Batch(units, rows[units.reads], theta) for units in one.family.units(one.observed)]
+
+    def _prior_batches(self) -> list[Batch]:
+        fixed, batches = self.layout.fixed, []
+        for prior in dict.fromkeys(fixed.other_priors.values()):
+            positions = np.array([position for position, own in fixed.other_priors.items() if own == prior])
+            units = CoefficientPrior(prior, [fixed.names[position] for position in positions])
+            batches.append(Batch(units, self.fixed.rows.start + positions[:, None], slice(0, 0)))
+        return batches
+
+    def _start(self, offset: Floats) -> Floats:
+        """Intercepts at the level of the data, and the rest as near its prior mean as the constraints allow."""
+        layout, fixed = self.layout, self.layout.fixed
+        coefficients = fixed.means.copy()
+        for position, prior in fixed.other_priors.items():
+            coefficients[position] = CoefficientPrior(prior, []).mean
+        for (likelihood, name), table in self.predictors.items():
+            one = layout.likelihoods[likelihood]
+            if INTERCEPT in one.predictors[name].fixed.names:
+                position = fixed.places[likelihood, name][one.predictors[name].fixed.names.index(INTERCEPT)]
+                coefficients[position] = one.family.start(name, one.observed) - offset[table.rows].mean()
+        start = np.zeros(layout.size)
+        start[layout.blocks[-1].nodes] = np.linalg.solve(fixed.basis.toarray(), coefficients)
+        for block in layout.blocks:
+            if block.prior.constraint_values.any():
+                start[block.nodes] = np.linalg.lstsq(block.prior.constraints.toarray(), block.prior.constraint_values)[
+                    0
+                ]
+        return start
+
+    def _sign_flips(self) -> tuple[tuple[int, ...], ...]:
+        """Each estimated scale alone, and all of one term's together."""
+        by_source: dict[str, tuple[int, ...]] = {}
+        for name, copy in self.layout.copies.items():
+            if not copy.scale.fixed:
+                by_source[copy.source] = (*by_source.get(copy.source, ()), self.layout.scale_theta[name])
+        singles = [(position,) for positions in by_source.values() for position in positions]
+        return tuple(dict.fromkeys([*singles, *by_source.values()]))
+
+    def notes(self) -> list[str]:
+        """What was done to the input that the user should know of."""
+        left_out = [note for one in self.layout.likelihoods.values() for note in one.notes]
+        terms = self.layout.terms.values()
+        return left_out + [
+            f"Term {t.name!r}: {note}." for t in terms for axis in t.axes.values() for note in axis.notes
+        ]
+
+    def doubts(self, theta: Floats) -> list[str]:
+        """What the data and the estimate `theta` say against the model."""
+        doubts = [*self.layout.fixed.doubts]
+        doubts += [doubt for one in self.layout.likelihoods.values() for doubt in one.family.doubts(one.observed)]
+        return doubts + [doubt for block in self.model.blocks for doubt in block.prior.doubts(theta[block.theta])]

@@ -1,0 +1,146 @@
+"""The fixed effects of a whole model: their names, their priors, and a basis that keeps them well conditioned."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError, listing, require_known
+from gmrfinla.formula.fixed import INTERCEPT
+from gmrfinla.latent.coefficients import Coefficients
+from gmrfinla.model.likelihood import options_of
+from gmrfinla.model.observations import Observations
+from gmrfinla.priors.base import checked_number
+
+_DEFAULTS = {"mean": 0.0, "prec": 0.001, "mean_intercept": 0.0, "prec_intercept": 0.0}
+_DEFAULTS |= {"prior": None, "prior_intercept": None}  # type: ignore[dict-item]
+_WORST_CONDITION = 1e6  # of XᵀX with unit diagonal
+_MOST_TO_CHECK = 1000
+
+
+@dataclass(frozen=True)
+class _Coefficient:
+    keys: tuple[str, ...]  # what a dict in control_fixed may call it, the most specific first
+    is_intercept: bool
+    prior: priors.Prior | None = None  # a family's own parameter brings one
+
+
+def _setting(option: str, given: Any, coefficient: _Coefficient) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    return next((given[key] for key in (*coefficient.keys, "default") if key in given), _DEFAULTS[option])
+
+
+class FixedBlock:
+    """`places[likelihood, predictor]` has the positions of that predictor's columns among `names`.
+
+    A family's own parameters are under the predictor None. `other_priors` holds those that are not Gaussian.
+    """
+
+    def __init__(self, likelihoods: list[Observations], shared: Iterable[str] | str | None, control: Any) -> None:
+        self._shared = [shared] if isinstance(shared, str) else list(shared or [])
+        self._shareable: set[str] = set()
+        self._coefficients: dict[str, _Coefficient] = {}
+        self.places: dict[tuple[str, str | None], Integers] = {}
+        for one in likelihoods:
+            for name, predictor in one.predictors.items():
+                names = [self._add(one.name, name, predictor.prefix, column) for column in predictor.fixed.names]
+                self.places[one.name, name] = self._positions(names)
+            prefix = f"{one.name}/" * (len(likelihoods) > 1)
+            own = {prefix + name: prior for name, prior in one.family.parameters(one.observed).items()}
+            self._coefficients |= {name: _Coefficient((), False, prior) for name, prior in own.items()}
+            self.places[one.name, None] = self._positions(own)
+        require_known("fixed effect in `shared`", self._shared, sorted(self._shareable))
+        self.names = list(self._coefficients)
+        self.doubts: list[str] = []
+        self._set_priors(options_of("control_fixed", control, tuple(_DEFAULTS)))
+        self.basis = self._choose_basis(likelihoods)
+        self.model = Coefficients(self.means, self.precisions, self.basis)
+
+    def _positions(self, names: Iterable[str]) -> Integers:
+        position = {name: i for i, name in enumerate(self._coefficients)}
+        return np.array([position[name] for name in names], int)
+
+    def _add(self, likelihood: str, predictor: str, prefix: str, column: str) -> str:
+        """`shared` may name a coefficient or a whole factor, in every predictor or as 'predictor/name' in one."""
+        term = ":".join(part.split("[")[0] for part in column.split(":"))
+        anywhere, here = {column, term}, {f"{predictor}/{column}", f"{predictor}/{term}"}
+        self._shareable |= anywhere | (here if prefix.endswith(f"{predictor}/") else set())
+        name = prefix + column
+        if not anywhere.isdisjoint(self._shared):
+            name = column
+        elif not here.isdisjoint(self._shared):
+            name = f"{predictor}/{column}"
+        owners = (prefix.rstrip("/"), predictor, likelihood) if name == prefix + column else ()
+        keys = (name, prefix + term, f"{predictor}/{column}", column, term, *owners)
+        self._coefficients.setdefault(name, _Coefficient(keys, column == INTERCEPT))
+        return name
+
+    def _set_priors(self, control: dict[str, Any]) -> None:
+        coefficients = self._coefficients.values()
+        for option, given in control.items():
+            applies = [c for c in coefficients if c.is_intercept == option.endswith("_intercept")]
+            if isinstance(given, Mapping):
+                keys = dict.fromkeys(key for coefficient in applies for key in coefficient.keys)
+                require_known(f"name in control_fixed[{option!r}]", given, [*keys, "default"])
+        self.means, self.precisions = np.zeros(len(self.names)), np.zeros(len(self.names))
+        self.other_priors: dict[int, priors.Prior] = {}
+        for position, (name, coefficient) in enumerate(self._coefficients.items()):
+            options = [option + "_intercept" * coefficient.is_intercept for option in ("mean", "prec", "prior")]
+            mean, prec, prior = (_setting(key, control.get(key, _DEFAULTS[key]), coefficient) for key in options)
+            prior = coefficient.prior or prior
+            if isinstance(prior, priors.normal):
+                mean, prec, prior = prior.mean, prior.prec, None
+            if prior is None:
+                self.means[position] = checked_number(mean, f"The prior mean of {name}")
+                self.precisions[position] = checked_number(prec, f"The prior precision of {name}")
+                if prec < 0:
+                    raise InputError(f"The prior precision of {name} is {prec}. It must be positive, or 0 for flat.")
+            elif not isinstance(prior, priors.Prior):
+                raise InputError(f"The prior of {name} must come from gi.priors; it is {prior!r}.")
+            elif not isinstance(prior, priors.flat):
+                self.other_priors[position] = prior
+
+    def spread_out(self, matrix: sp.csr_array, likelihood: str, predictor: str) -> sp.csr_array:
+        """A predictor's model matrix, with a column for each of the model's coefficients."""
+        columns = self.places[likelihood, predictor][matrix.indices]
+        return sp.csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(self.names)))
+
+    def _choose_basis(self, likelihoods: list[Observations]) -> sp.csr_array:
+        """The identity, unless some columns are so nearly parallel (a year and the intercept) that digits would go."""
+        size, identity = len(self.names), sp.eye_array(len(self.names), format="csr")
+        if not 1 < size <= _MOST_TO_CHECK:
+            return identity
+        design = sp.vstack(
+            [self.spread_out(e.fixed, one.name, name) for one in likelihoods for name, e in one.evaluated.items()]
+        )
+        used = np.flatnonzero(abs(design).sum(axis=0))
+        gram = (design.T @ design).toarray()[np.ix_(used, used)]
+        lengths = np.sqrt(np.diag(gram))
+        if not len(used) or np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] * _WORST_CONDITION > 1:
+            return identity
+        triangle = np.zeros((0, len(used)))
+        for start in range(0, design.shape[0], 20_000):
+            triangle = np.linalg.qr(np.vstack([triangle, design[start : start + 20_000][:, used].toarray()]), "r")
+        self._name_collinear(triangle / lengths, used)
+        ridge = np.diag(np.maximum(np.sqrt(self.precisions[used]), 1e-3 * np.isin(used, list(self.other_priors))))
+        triangle = np.linalg.qr(np.vstack([triangle, ridge]), "r")
+        if np.any(np.abs(np.diag(triangle)) < 1e-11 * lengths):
+            return identity  # improper, which is reported once the whole design is known
+        basis = np.eye(size)
+        basis[np.ix_(used, used)] = scipy.linalg.solve_triangular(triangle, np.eye(len(used)))
+        return sp.csr_array(basis)
+
+    def _name_collinear(self, triangle: Floats, used: Integers) -> None:
+        null_space = scipy.linalg.null_space(triangle, rcond=1e-10)
+        involved = used[np.linalg.norm(null_space, axis=1) > 1e-6]
+        if len(involved) and not set(involved) & set(self.other_priors):
+            self.doubts.append(
+                f"The fixed effects {listing([self.names[i] for i in involved], 12)} are collinear, so only their "
+                "priors tell them apart. Drop one of them, unless that is what you mean."
+            )

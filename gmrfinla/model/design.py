@@ -1,0 +1,62 @@
+"""The design matrix A(θ), in which a copy is a scale on some of the entries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A matrix whose corner is at (row, column), times the hyperparameters at the positions in `chain`."""
+
+    row: int
+    column: int
+    matrix: sp.sparray
+    chain: tuple[int, ...] = ()
+
+
+class Design:
+    """Entries by row. Entry e is `values[e]` times the scale of chain `kinds[e]`; chain 0 is empty, with scale one.
+
+    A place may have two entries, from a term and its copy.
+    """
+
+    def __init__(self, shape: tuple[int, int], pieces: list[Piece]) -> None:
+        self.shape = shape
+        self.chains = list(dict.fromkeys([(), *(piece.chain for piece in pieces)]))
+        entries = [sp.coo_array(piece.matrix) for piece in pieces]
+        rows = np.concatenate([m.row + piece.row for m, piece in zip(entries, pieces, strict=True)])
+        columns = np.concatenate([m.col + piece.column for m, piece in zip(entries, pieces, strict=True)])
+        kinds = np.repeat([self.chains.index(piece.chain) for piece in pieces], [m.nnz for m in entries])
+        values = np.concatenate([m.data for m in entries]).astype(float)
+        kept = np.flatnonzero(values)
+        order = kept[np.argsort(rows[kept], kind="stable")]
+        self._matrix = sp.csr_array(
+            (values[order], columns[order], np.searchsorted(rows[order], np.arange(shape[0] + 1))), shape
+        )
+        self.kinds = kinds[order].astype(np.int16)
+        self.scaled_by = sorted({position for chain in self.chains for position in chain})
+
+    def scales(self, theta: Floats) -> Floats:
+        return np.array([np.prod(theta[list(chain)]) for chain in self.chains])
+
+    def scale_slopes(self, theta: Floats, position: int) -> Floats:
+        """The derivative of each chain's scale in one hyperparameter."""
+        return np.array([np.prod(theta[[p for p in c if p != position]]) * (position in c) for c in self.chains])
+
+    def matrix(self, scales: Floats) -> sp.csr_array:
+        """A, for `scales(theta)`; its derivative, for `scale_slopes`."""
+        plain = self._matrix
+        if len(scales) == 1 and scales[0] == 1:
+            return plain
+        return sp.csr_array((plain.data * scales[self.kinds], plain.indices.copy(), plain.indptr.copy()), self.shape)
+
+    def entries(self, rows: Integers) -> tuple[Integers, Integers, Floats, Integers]:
+        """For each entry of these rows: its row's position among them, its column, its value and its kind."""
+        starts, counts = self._matrix.indptr[rows], np.diff(self._matrix.indptr)[rows]
+        positions = np.repeat(np.arange(len(rows)), counts)
+        chosen = np.arange(counts.sum()) + (starts - np.cumsum(counts) + counts)[positions]
+        return positions, self._matrix.indices[chosen], self._matrix.data[chosen], self.kinds[chosen]

@@ -1,0 +1,86 @@
+"""One set of observations, as the user states it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gmrfinla.errors import InputError, listing, require_known, unknown
+from gmrfinla.families import FAMILIES, Family
+from gmrfinla.formula.parser import Formula, parse_formula
+from gmrfinla.formula.scope import caller_variables
+from gmrfinla.model.frames import as_frame
+
+ARGUMENTS = ("E", "Ntrials", "weights", "offset", "site")
+
+
+def options_of(name: str, given: Any, choices: tuple[str, ...]) -> dict[str, Any]:
+    """A dict of options, with R's dots read as underscores and every key known."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"`{name}` must be a dict with keys among {listing(choices, 20)}, not {given!r}.")
+    options = {str(key).replace(".", "_"): value for key, value in given.items()}
+    require_known(f"option of `{name}`", options, choices)
+    return options
+
+
+def _family(family: Any, link: str | None) -> Family:
+    if isinstance(family, Family):
+        return family if link is None else replace(family, link=link)
+    name = family.lower() if isinstance(family, str) else None
+    if name not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    return FAMILIES[name](link)
+
+
+def _formulas(formula: Any, family: Family) -> dict[str, Formula]:
+    """One for each predictor, in the family's order. A predictor with no response and no formula is a constant."""
+    texts = dict(formula) if isinstance(formula, Mapping) else {family.predictors[0]: formula}
+    require_known(f"predictor of family {family.name!r}", texts, family.predictors)
+    formulas = {predictor: parse_formula(texts.get(predictor, "~ 1")) for predictor in family.predictors}
+    for position, (predictor, parsed) in enumerate(formulas.items()):
+        if (parsed.response is not None) != (position < family.responses):
+            wanted = "must have a response before its ~" if parsed.response is None else "must start with its ~"
+            raise InputError(f"In family {family.name!r}, the formula for {predictor!r} {wanted}: {parsed.text!r}.")
+    return formulas
+
+
+class Likelihood:
+    """One set of observations in a joint model. Give `inla` a list of them.
+
+    The arguments are those of `inla`. `name` prefixes the fixed effects, and defaults to the response's name.
+    """
+
+    def __init__(
+        self,
+        formula: str | Mapping[str, str],
+        data: Any = None,
+        family: str | Family = "gaussian",
+        *,
+        name: str | None = None,
+        E: Any = None,
+        Ntrials: Any = None,
+        weights: Any = None,
+        offset: Any = None,
+        site: Any = None,
+        control_family: Mapping[str, Any] | None = None,
+        env: Mapping[str, Any] | None = None,
+        **others: Any,
+    ) -> None:
+        require_known("argument of Likelihood", others, ("family", "name", *ARGUMENTS, "control_family", "env"))
+        control = options_of("control_family", control_family, ("link", "hyper"))
+        self._family, self._hyper = _family(family, control.get("link")), control.get("hyper")
+        self._formulas = _formulas(formula, self._family)
+        self._frame = None if data is None else as_frame(data).copy(deep=False)
+        given = dict(zip(ARGUMENTS, (E, Ntrials, weights, offset, site), strict=True))
+        self._arguments = {key: value for key, value in given.items() if value is not None}
+        for key in set(self._arguments) - {"weights", "offset", *self._family.arguments}:
+            takers = [other for other, kind in FAMILIES.items() if key in kind.arguments]
+            raise InputError(f"Family {self._family.name!r} does not use `{key}`, which is for {listing(takers, 20)}.")
+        self._env, self._variables = dict(env or {}), caller_variables()
+        response = self._formulas[self._family.predictors[0]].response
+        self.name: str = str(response.text if name is None and response else name)
+
+    def __repr__(self) -> str:
+        formulas = ", ".join(repr(formula.text) for formula in self._formulas.values())
+        return f"Likelihood({formulas}, family={self._family.name!r}, name={self.name!r})"

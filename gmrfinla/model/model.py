@@ -1,0 +1,81 @@
+"""A latent Gaussian model as arrays: all that inference sees."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.units import Units
+from gmrfinla.latent.base import LatentModel
+from gmrfinla.model.design import Design
+from gmrfinla.priors.hyperparameter import Hyperparameter
+
+
+@dataclass(frozen=True)
+class Block:
+    """A latent model, with its place in x and in θ."""
+
+    prior: LatentModel
+    nodes: slice
+    theta: slice
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Units, with the rows of the design that they read and their place in θ."""
+
+    units: Units
+    rows: Integers  # (units, k)
+    theta: slice
+
+
+@dataclass(frozen=True)
+class Model:
+    """η = A(θ) x + offset has a row for everything that is read or reported: predictors, coefficients, effects.
+
+    θ holds every hyperparameter, fixed ones too, on the internal scale.
+    """
+
+    blocks: tuple[Block, ...]
+    batches: tuple[Batch, ...]
+    hyperparameters: tuple[Hyperparameter, ...]
+    design: Design
+    offset: Floats
+    sections: tuple[slice, ...]  # runs of rows that read the same kind of thing, and together cover them all
+    start: Floats  # a value of x that meets the constraints
+    sign_flips: tuple[tuple[int, ...], ...] = ()  # sets of copy scales that may have a mode of the other sign
+
+    @property
+    def size(self) -> int:
+        return self.design.shape[1]
+
+    @cached_property
+    def free(self) -> Integers:
+        """The positions in θ that are estimated."""
+        return np.flatnonzero([not one.fixed for one in self.hyperparameters])
+
+    @cached_property
+    def initial(self) -> Floats:
+        return np.array([one.initial for one in self.hyperparameters], float)
+
+    def complete(self, free_values: Floats) -> Floats:
+        """θ from its estimated part, along the last axis."""
+        theta = np.tile(self.initial, (*np.shape(free_values)[:-1], 1))
+        theta[..., self.free] = free_values
+        return theta
+
+    @cached_property
+    def mean(self) -> Floats:
+        return np.concatenate([block.prior.mean for block in self.blocks])
+
+    @cached_property
+    def constraints(self) -> sp.csr_array:
+        return sp.block_diag([block.prior.constraints for block in self.blocks], format="csr")
+
+    @cached_property
+    def pins(self) -> Integers:
+        """Only a constrained block needs them: elsewhere the data must hold the null space, or nothing does."""
+        constrained = (block for block in self.blocks if block.prior.constraints.shape[0])
+        return np.concatenate([np.zeros(0, int), *(block.nodes.start + block.prior.pins for block in constrained)])

@@ -1,0 +1,121 @@
+"""A likelihood with its names resolved and its data checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.errors import InputError, listing, require_known
+from gmrfinla.families.observed import Observed
+from gmrfinla.formula.columns import as_column, as_numbers
+from gmrfinla.formula.evaluator import Evaluator
+from gmrfinla.formula.expression import Expression
+from gmrfinla.formula.scope import Scope
+from gmrfinla.model.frames import select
+from gmrfinla.model.likelihood import Likelihood
+from gmrfinla.model.predictor import Predictor, columns_in
+from gmrfinla.priors.hyperparameter import configure
+
+
+def _arrays_among(variables: Mapping[str, Any], expressions: list[Expression], frame: pd.DataFrame) -> dict[str, Any]:
+    """Variables that hold a value for each row. They join the data, so that they lose rows when it does."""
+    names = {name for expression in expressions for name in expression.names() if name not in frame.columns}
+    found = {name: variables[name] for name in names if isinstance(variables.get(name), np.ndarray | pd.Series | list)}
+    return {name: _aligned(values, name, frame) for name, values in found.items() if np.shape(values) == (len(frame),)}
+
+
+def _aligned(values: Any, name: str, frame: pd.DataFrame) -> Any:
+    if isinstance(values, pd.Series) and not values.index.equals(frame.index):
+        same_rows = len(values) == len(frame) and values.index.isin(frame.index).all()
+        if same_rows:
+            raise InputError(
+                f"{name!r} has the rows of `data` in another order, so it could be matched by label or by position. "
+                "Put it in `data` as a column, or pass its .to_numpy()."
+            )
+    return as_column(values, name, frame.index).array
+
+
+class Observations:
+    """`frame` holds only the columns in use; `arguments` names the column behind E, Ntrials and the like."""
+
+    def __init__(
+        self, likelihood: Likelihood, frame: pd.DataFrame, variables: Mapping[str, Any], joint: bool, drop: bool
+    ) -> None:
+        self.name, self.family, self.formulas = likelihood.name, likelihood._family, likelihood._formulas
+        self.hyper, self.scope, self.notes = likelihood._hyper, Scope(variables), list[str]()
+        self._responses = {name: f.response for name, f in self.formulas.items() if f.response is not None}
+        expressions = [*self._responses.values(), *(e for f in self.formulas.values() for e in f.covariates())]
+        self.arguments = {k: v if isinstance(v, str) else f"{k}=" for k, v in likelihood._arguments.items()}
+        extra = {f"{k}=": _aligned(v, k, frame) for k, v in likelihood._arguments.items() if not isinstance(v, str)}
+        extra |= _arrays_among(variables, expressions, frame)
+        whole = frame.assign(**extra) if extra else frame
+        named = [*self.arguments.values(), *self.family.columns()]
+        require_known(f"column in likelihood {self.name!r}", named, whole.columns)
+        self._require_names(expressions, whole)
+        self.frame = select(whole, list(dict.fromkeys([*columns_in(expressions, whole), *named])))
+
+        several = len(self.formulas) > 1
+        self.predictors = {
+            name: Predictor(formula, self.scope, f"{self.name}/" * joint + f"{name}/" * several, whole)
+            for name, formula in self.formulas.items()
+        }
+        self.observed = self.observe(self.frame)
+        self._settle_missing(drop)
+        self.family.validate(self.observed)
+        self.hyperparameters = configure(self.family.hyperparameters(self.observed), self.hyper, self.name)
+        self.evaluated = {name: predictor.evaluate(self.frame) for name, predictor in self.predictors.items()}
+        self.scope.forget_unused()
+
+    def _require_names(self, expressions: list[Expression], frame: pd.DataFrame) -> None:
+        """Done while every column is still at hand, to offer the nearest."""
+        for name in (name for expression in expressions for name in expression.names()):
+            head = name.split(".")[0]
+            if not columns_in([Expression.named(name)], frame) and name not in self.scope and head not in self.scope:
+                raise self.scope.not_found(name, frame.columns)
+
+    def _response(self, expression: Expression, frame: pd.DataFrame) -> pd.Series:
+        value = Evaluator(frame, self.scope, {})(expression)
+        if isinstance(value, pd.DataFrame):
+            raise InputError(f"The response {expression.text} must be one column. Give binomial trials as Ntrials.")
+        response = as_numbers(as_column(value, expression.text, frame.index), missing_allowed=True)
+        missing = frame[columns_in([expression], frame)].isna().any(axis=1).to_numpy()
+        as_numbers(response[~missing])  # log(-1) is an error, and not a response to predict
+        return response.mask(missing)  # nor is a missing y a zero in (y > 0)
+
+    def observe(self, frame: pd.DataFrame, with_responses: bool = True) -> Observed:
+        """What the family sees of these rows."""
+        blank = pd.Series(np.nan, index=frame.index, name=self.name)
+        responses = {k: self._response(e, frame) if with_responses else blank for k, e in self._responses.items()}
+        arguments = {key: frame[name] for key, name in self.arguments.items() if name in frame}
+        arguments |= {key: as_numbers(column, True) for key, column in arguments.items() if key != "site"}
+        observed = Observed(self.name, frame, responses, arguments)
+        for key in {"E", "Ntrials", "weights"} & set(arguments):
+            observed.refuse(observed.argument(key) < 0, "is negative", f"`{key}` cannot be.", arguments[key])
+        return observed
+
+    def _settle_missing(self, drop: bool) -> None:
+        missing: dict[str, Mask] = {}
+        for name, predictor in self.predictors.items():
+            for column, mask in predictor.incomplete(self.frame).items():
+                missing[column] = missing.get(column, False) | (mask & self.family.needs(name, self.observed))
+        for key, column in self.arguments.items():
+            needed = True if key in ("offset", "site") else self.observed.seen
+            missing[column] = missing.get(column, False) | (self.frame[column].isna().to_numpy() & needed)
+        missing = {column: mask for column, mask in missing.items() if mask.any()}
+        if not missing:
+            return
+        where = "; ".join(f"column {c!r} in rows {listing(self.frame.index[mask])}" for c, mask in missing.items())
+        dropped = np.any(list(missing.values()), axis=0)
+        if not drop or dropped.all():
+            remedy = "No row is complete." if drop else "Fill them in, or pass na_action='drop' to leave the rows out."
+            raise InputError(f"Likelihood {self.name!r} has missing values: {where}. {remedy}")
+        self.notes.append(f"Left out {dropped.sum()} rows of likelihood {self.name!r} with missing values: {where}.")
+        self.frame = self.frame[~dropped]
+        self.observed = self.observe(self.frame)
+
+    def offset(self, predictor: str, observed: Observed) -> Floats:
+        """The `offset` argument, which belongs to the first predictor."""
+        applies = predictor == self.family.predictors[0] and "offset" in observed.arguments
+        return observed.argument("offset") if applies else np.zeros(len(observed.frame))

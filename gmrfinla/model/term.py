@@ -1,0 +1,186 @@
+"""An f() term: its latent model, its groups and replicates, and its rows of the design."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError, require_known, unknown
+from gmrfinla.latent import GROUP_MODELS, LATENT_MODELS
+from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.constrained import Constrained
+from gmrfinla.latent.groups import replicates
+from gmrfinla.latent.kronecker import Kronecker
+from gmrfinla.latent.matern import Spde
+from gmrfinla.model.likelihood import options_of
+from gmrfinla.model.predictor import Use
+from gmrfinla.priors.hyperparameter import Hyperparameter, configure
+
+SHORTHAND = ("prior", "param", "initial", "fixed")  # R-INLA's older way to set the first hyperparameter
+_COMMON = ("model", "name", "hyper", "constr", "extraconstr", "group", "control_group", "replicate", "copy", *SHORTHAND)
+_SWITCHES = ("constr", "cyclic", "scale_model", "anchor")
+
+
+def hyper_of(options: dict[str, Any]) -> Any:
+    """The term's `hyper`, with the shorthand options folded into its first hyperparameter."""
+    shorthand = {key: options[key] for key in SHORTHAND if key in options}
+    if shorthand and "hyper" in options:
+        raise InputError(f"Give {', '.join(shorthand)} inside `hyper`, not beside it.")
+    return {"theta1": shorthand} if shorthand else options.get("hyper")
+
+
+def _accepted(builder: Callable[..., Effect]) -> dict[str, inspect.Parameter]:
+    return {k: p for k, p in inspect.signature(builder).parameters.items() if p.kind is p.KEYWORD_ONLY}
+
+
+def _call(builder: Callable[..., Effect], index: Any, options: dict[str, Any], common: tuple[str, ...]) -> Effect:
+    accepted = _accepted(builder)
+    choices = [*(key for key in accepted if key[0] != "_"), *common]
+    for key, value in options.items():
+        if key in _SWITCHES and not (np.ndim(value) == 0 and value in (True, False)):
+            raise InputError(f"`{key}` must be True or False, not {value!r}.")
+    harmless = [key for key in _SWITCHES if key in options and not options[key]]
+    require_known("option for this model", [key for key in options if key not in ("_scaling", *harmless)], choices)
+    for key, parameter in accepted.items():
+        if parameter.default is parameter.empty and key not in options:
+            raise InputError(f"This model needs `{key}`.")
+    return builder(index, **{key: value for key, value in options.items() if key in accepted})
+
+
+def _pooled(columns: list[Any]) -> Any:
+    """The index values of every use. Places need no pooling, since their nodes are the mesh's."""
+    spatial = any(isinstance(column, pd.DataFrame) or column.dtype.name == "geometry" for column in columns)
+    return columns[0] if spatial or len(columns) == 1 else pd.concat(columns).rename(columns[0].name)
+
+
+def _rescaled(hyperparameter: Hyperparameter, spread: float) -> Hyperparameter:
+    power = 0 if hyperparameter.fixed else {"Precision": -2, "Stdev": 1}.get(hyperparameter.label, 0)
+    return replace(hyperparameter, initial=hyperparameter.initial + power * np.log(spread))
+
+
+def _extra_constraints(given: Any) -> tuple[Floats, Floats]:
+    extra = options_of("extraconstr", given, ("A", "e"))
+    try:
+        matrix = np.atleast_2d(np.asarray(extra["A"].toarray() if sp.issparse(extra["A"]) else extra["A"], float))
+        values = np.broadcast_to(np.ravel(extra.get("e", 0.0)).astype(float), len(matrix))
+    except (KeyError, TypeError, ValueError):
+        raise InputError("`extraconstr` needs a matrix A, and a vector e with a value for each row of A.") from None
+    if not (np.isfinite(matrix).all() and np.isfinite(values).all()):
+        raise InputError("`extraconstr` has values that are not finite.")
+    return matrix, values
+
+
+def _row_kronecker(outer: sp.csr_array, inner: sp.csr_array) -> sp.csr_array:
+    """Row i of the result is the Kronecker product of the two rows i."""
+    entries = outer.tocoo()
+    repeated = inner[entries.row].tocoo()
+    columns = entries.col[repeated.row].astype(np.int64) * inner.shape[1] + repeated.col
+    shape = (inner.shape[0], outer.shape[1] * inner.shape[1])
+    return sp.csr_array((entries.data[repeated.row] * repeated.data, (entries.row[repeated.row], columns)), shape)
+
+
+class Term:
+    """`axes` holds the effect along each of index, group and replicate that the term has, innermost first.
+
+    `uses` are all that read it, its copies' too, and `spread` is about how large it may be.
+    """
+
+    def __init__(self, name: str, options: dict[str, Any], uses: list[Use], spread: float = 1.0) -> None:
+        self.name, self.options, self.uses = name, options, uses
+        self.roles = [role for role in ("index", "group", "replicate") if getattr(uses[0], role) is not None]
+        if "control_group" in options and "group" not in self.roles:
+            raise InputError("`control_group` needs a `group` column.")
+        self._columns = {role: _pooled([getattr(use, role) for use in uses]) for role in self.roles}
+        self.axes = {role: self.build_axis(role) for role in self.roles}
+        effect = self.axes["index"]
+        defaults = [_rescaled(one, spread) for one in effect.model.hyperparameters]
+        effect.model.adopt(configure(defaults, hyper_of(options), name))
+        if "group" in self.axes:
+            groups = self.axes["group"].model
+            defaults = [replace(one, label=f"Group{one.label}") for one in groups.hyperparameters]
+            groups.adopt(configure(defaults, self._group_options().get("hyper"), name))
+        self.model = self.combine(self.axes, self._constrained(effect))
+
+    @property
+    def kind(self) -> str:
+        """The model, in words."""
+        model = self.options.get("model", "iid")
+        grouped = f", in {self._group_options()['model']} groups" if "group" in self.axes else ""
+        return (model if isinstance(model, str) else "Matérn") + grouped + ", replicated" * ("replicate" in self.axes)
+
+    def _group_options(self) -> dict[str, Any]:
+        given = self.options.get("control_group", {})
+        if not isinstance(given, dict):
+            raise InputError(f"`control_group` must be a dict, such as {{'model': 'ar1'}}, not {given!r}.")
+        options = {"model": "exchangeable"} | {key.replace(".", "_"): value for key, value in given.items()}
+        # Data never reach every vertex of a mesh, so a flat starting level would leave the posterior improper.
+        walks = str(options["model"]).startswith("rw") and isinstance(self.options.get("model"), Spde)
+        return {"anchor": True} | options if walks else options
+
+    def build_axis(self, role: str, **overrides: Any) -> Effect:
+        column = self._columns[role]
+        if role == "replicate":
+            return replicates(column, overrides.get("values"))
+        options = self.options if role == "index" else self._group_options()
+        model, known = options.get("model", "iid"), LATENT_MODELS if role == "index" else GROUP_MODELS
+        builder = model if isinstance(model, Spde) and role == "index" else known.get(str(model).lower())
+        if builder is None:
+            raise unknown("model" if role == "index" else "group model", model, known)
+        return _call(builder, column, options | overrides, _COMMON if role == "index" else ("model", "hyper"))
+
+    def _constrained(self, effect: Effect) -> LatentModel:
+        """The index's model with its sum-to-zero constraint, unless its builder has seen to that."""
+        wanted = self.options.get("constr", getattr(self.options.get("model"), "constr", False))
+        if not wanted or effect.model.constraints.shape[0] or effect.parts:
+            return effect.model
+        return Constrained(effect.model, effect.domain.volumes()[None], np.zeros(1))
+
+    def combine(self, axes: dict[str, Effect], inner: LatentModel) -> LatentModel:
+        """Repeat the index's model over groups and replicates, with `extraconstr` in each or across all."""
+        repeats = int(np.prod([axes[role].model.size for role in self.roles[1:]]))
+        matrix, values, nodes = np.zeros((0, 0)), np.zeros(0), self._summing(axes["index"])
+        if "extraconstr" in self.options:
+            matrix, values = _extra_constraints(self.options["extraconstr"])
+            width = nodes.shape[0]
+            if matrix.shape[1] == width and not values.any():
+                inner, matrix = Constrained(inner, matrix @ nodes, values), matrix[:0]
+            elif matrix.shape[1] == width:
+                matrix, values = np.kron(np.eye(repeats), matrix), np.tile(values, repeats)
+            elif matrix.shape[1] != width * repeats:
+                raise InputError(f"A in `extraconstr` has {matrix.shape[1]} columns, but the term has {width} nodes.")
+        for role in self.roles[1:]:
+            inner = Kronecker(axes[role].model, inner)
+        return Constrained(inner, matrix @ sp.kron(sp.eye_array(repeats), nodes), values) if len(matrix) else inner
+
+    @staticmethod
+    def _summing(effect: Effect, part: str | None = None) -> sp.csr_array:
+        """From the model's stacked parts to their sum, or to one of them."""
+        chosen = [part in (None, name) for name in effect.parts] or [True]
+        return sp.csr_array(sp.kron(np.array([chosen], float), sp.eye_array(effect.domain.size)))
+
+    def rows(self, use: Use) -> sp.csr_array:
+        """The design of one use, on this term's nodes."""
+        effect = self.axes["index"]
+        matrix = effect.domain.projector(use.index) @ self._summing(effect)
+        for role in self.roles[1:]:
+            matrix = _row_kronecker(self.axes[role].domain.projector(getattr(use, role)), matrix)
+        return sp.csr_array(sp.diags_array(use.weights) @ matrix)
+
+    def report(self, part: str | None = None) -> tuple[pd.Index, sp.csr_array]:
+        """The rows of the term's summary, and their design."""
+        effect = self.axes["index"]
+        matrix = effect.domain.at_labels() @ self._summing(effect, part)
+        for role in self.roles[1:]:
+            matrix = sp.kron(self.axes[role].domain.at_labels(), matrix)
+        labels = [self.axes[role].domain.labels for role in self.roles]
+        names = [getattr(self._columns[role], "name", None) for role in self.roles]
+        names[0] = labels[0].name if labels[0].name == "vertex" else names[0]
+        if len(labels) == 1:
+            return labels[0].rename(names[0]), sp.csr_array(matrix)
+        index = pd.MultiIndex.from_product(labels[::-1], names=names[::-1])
+        return index.reorder_levels(list(range(len(labels)))[::-1]), sp.csr_array(matrix)

@@ -1,0 +1,1 @@
+"""From a `Posterior` to what the user reads: tables, marginals and criteria."""

@@ -1,0 +1,68 @@
+"""The printed summary of a fit, laid out as R-INLA's."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gmrfinla.errors import listing
+from gmrfinla.results.hyperparameters import CENTRAL, table_of, without_a_mean
+
+if TYPE_CHECKING:
+    from gmrfinla.results.fit import Fit
+
+
+class Summary(str):
+    """Text that shows as text, at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _section(title: str, table: pd.DataFrame) -> list[str]:
+    return [f"{title}:", table.to_string(float_format=lambda value: f"{value:.4g}"), ""] if len(table) else []
+
+
+def _paragraphs(texts: list[str]) -> list[str]:
+    return [textwrap.fill(text, 100, subsequent_indent="  ") for text in texts]
+
+
+def _standard_deviations(fit: "Fit") -> pd.DataFrame:
+    layout = fit._assembly.layout
+    shapes = [f"Precision for {name}" for name, one in layout.likelihoods.items() if not one.family.quadratic]
+    precisions = {k: v for k, v in fit.marginals_hyperpar.items() if k.startswith("Precision") and k not in shapes}
+    return table_of(
+        {k.replace("Precision", "Stdev", 1): v.transform(lambda p: p**-0.5) for k, v in precisions.items()}, []
+    )
+
+
+def summarise(fit: "Fit") -> Summary:
+    layout, posterior = fit._assembly.layout, fit._posterior
+    lines = ["Likelihoods:"]
+    for name, one in layout.likelihoods.items():
+        lines.append(f"  {name}: {one.family.name}, {one.family.link} link, {one.observed.seen.sum()} observations")
+        lines += [f"    {' '.join(formula.text.split())}" for formula in one.formulas.values()]
+    lines += ["", *_section("Fixed effects", fit.summary_fixed)]
+    kinds = {name: term.kind for name, term in layout.terms.items()}
+    kinds |= {name: f"copy of {copy.source}" for name, copy in layout.copies.items()}
+    lines += _section("Random effects", pd.DataFrame({"model": kinds}))
+    lines += _section("Model hyperparameters", fit.summary_hyperpar)
+    if truncated := without_a_mean(fit._assembly.model):
+        note = (
+            f"The mean and sd of {listing(truncated)} are over the central {CENTRAL:.0%}: the full ones are infinite."
+        )
+        lines[-1:-1] = _paragraphs([note])
+    lines += _section("The precisions as standard deviations", _standard_deviations(fit))
+    figures = {
+        "Deviance Information Criterion (DIC)": fit.dic.dic,
+        "  effective number of parameters": fit.dic.p_eff,
+        "Watanabe-Akaike information criterion (WAIC)": fit.waic.waic,
+        "  effective number of parameters ": fit.waic.p_eff,
+        "Marginal log-likelihood": fit.mlik,
+    }
+    lines += [f"{label.rstrip() + ' ':.<48}: {value:.2f}" for label, value in figures.items()]
+    integration = posterior.integration
+    method = f"Strategy {fit.strategy!r}; {integration.name!r} integration on {len(integration.points)} points."
+    method += f" The criteria are by {fit.waic.unit}." * (fit.waic.unit != "row")
+    lines += ["", *_paragraphs([method, *fit.notes, *(f"Warning: {doubt}" for doubt in fit.warnings)])]
+    return Summary("\n".join(lines))
