@@ -1,5 +1,6 @@
 """Families, by their R-INLA names."""
 
+from gmrfinla.families import nmixture
 from gmrfinla.families.base import Family
 from gmrfinla.families.binomial import Binomial
 from gmrfinla.families.gamma import Gamma
@@ -15,4 +16,5 @@ FAMILIES: dict[str, type[Family]] = {
     "binomial": Binomial,
     "nbinomial": NegativeBinomial,
     "gamma": Gamma,
+    **nmixture.FAMILIES,
 }

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 
-from gmrfinla.arrays import Floats, Mask
+from gmrfinla.arrays import Floats, Integers, Mask
 from gmrfinla.errors import InputError, require_known
 from gmrfinla.families.autodiff import AutodiffUnits, Data
 from gmrfinla.families.links import LINKS, Link
@@ -15,6 +15,12 @@ from gmrfinla.families.observed import Observed
 from gmrfinla.families.units import Units
 from gmrfinla.priors import Prior
 from gmrfinla.priors.hyperparameter import Hyperparameter
+
+
+class Abundance(NamedTuple):
+    rows: Integers  # (sites,): a data row of each site
+    seen: Integers  # (sites,): the fewest animals that the site can hold, given what was seen there
+    numbers: Integers  # (draws, sites)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class Family(ABC):
     @abstractmethod
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         """One unit's log-likelihood, in JAX, from its predictors, the hyperparameters and its `data`."""
+
+    def for_predictors(self, names: tuple[str, ...]) -> "Family":
+        """The family that takes formulas with these keys, if it has optional ones."""
+        return self
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
         return ()
@@ -89,6 +99,10 @@ class Family(ABC):
     def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
         """The response's distribution, with `cdf` and `rvs` as SciPy's have; `eta` is (..., rows, predictors)."""
         raise InputError(f"Family {self.name!r} gives no distribution for its response, so no PIT and no simulation.")
+
+    def draw_abundance(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Abundance:
+        """The realised numbers given the data, for a stack of predictors laid out as `Units.reads` indexes them."""
+        raise InputError(f"Family {self.name!r} has no unseen number of animals. Use `predict` for its mean.")
 
     def doubts(self, observed: Observed) -> list[str]:
         """Reasons, in the data alone, to distrust a fit."""

@@ -11,7 +11,7 @@ from gmrfinla.model.model import Model
 
 STRATEGIES = ("auto", "gaussian", "simplified.laplace", "ep")
 
-_WEAK = 0.06
+_WEAK = 0.012
 _CHEAP_FOR_EP = 5e7
 _CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8}
 _TIGHT_SD = 0.25  # a hyperparameter known this well on its internal scale is close to Gaussian

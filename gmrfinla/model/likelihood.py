@@ -70,6 +70,8 @@ class Likelihood:
         require_known("argument of Likelihood", others, ("family", "name", *ARGUMENTS, "control_family", "env"))
         control = options_of("control_family", control_family, ("link", "hyper"))
         self._family, self._hyper = _family(family, control.get("link")), control.get("hyper")
+        if isinstance(formula, Mapping):
+            self._family = self._family.for_predictors(tuple(formula))
         self._formulas = _formulas(formula, self._family)
         self._frame = None if data is None else as_frame(data).copy(deep=False)
         given = dict(zip(ARGUMENTS, (E, Ntrials, weights, offset, site), strict=True))

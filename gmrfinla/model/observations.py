@@ -54,6 +54,7 @@ class Observations:
         named = [*self.arguments.values(), *self.family.columns()]
         require_known(f"column in likelihood {self.name!r}", named, whole.columns)
         self._require_names(expressions, whole)
+        self.source = whole.copy(deep=False)  # every column, for results that are asked for by one
         self.frame = select(whole, list(dict.fromkeys([*columns_in(expressions, whole), *named])))
 
         several = len(self.formulas) > 1
@@ -112,7 +113,7 @@ class Observations:
             remedy = "No row is complete." if drop else "Fill them in, or pass na_action='drop' to leave the rows out."
             raise InputError(f"Likelihood {self.name!r} has missing values: {where}. {remedy}")
         self.notes.append(f"Left out {dropped.sum()} rows of likelihood {self.name!r} with missing values: {where}.")
-        self.frame = self.frame[~dropped]
+        self.frame, self.source = self.frame[~dropped], self.source[~dropped]
         self.observed = self.observe(self.frame)
 
     def offset(self, predictor: str, observed: Observed) -> Floats:

@@ -1,0 +1,13 @@
+import matplotlib
+import pytest
+
+from gmrfinla.sparse import available_backends
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(params=available_backends())
+def backend(request, monkeypatch):
+    """Runs a test once on each CHOLMOD that is installed."""
+    monkeypatch.setenv("GMRFINLA_BACKEND", request.param)
+    return request.param
