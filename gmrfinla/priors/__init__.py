@@ -3,6 +3,7 @@
 from gmrfinla.priors.base import Fixed as fixed
 from gmrfinla.priors.base import Prior
 from gmrfinla.priors.classical import Flat as flat
+from gmrfinla.priors.classical import Laplace as laplace
 from gmrfinla.priors.classical import LogGamma as loggamma
 from gmrfinla.priors.classical import LogitBeta as logitbeta
 from gmrfinla.priors.classical import Normal as normal
@@ -19,6 +20,7 @@ __all__ = [
     "Prior",
     "fixed",
     "flat",
+    "laplace",
     "loggamma",
     "logitbeta",
     "normal",

@@ -1,4 +1,4 @@
-"""The normal, gamma, beta and flat priors."""
+"""The normal, Laplace, gamma, beta and flat priors."""
 
 import math
 from collections.abc import Set
@@ -31,6 +31,27 @@ class Normal(Prior):
         if self.prec == 0:
             return np.zeros_like(theta)
         return 0.5 * (math.log(self.prec / math.tau) - self.prec * (theta - self.mean) ** 2)
+
+
+@dataclass(frozen=True, repr=False)
+class Laplace(Prior):
+    """The density exp(−|θ − location| / scale) / (2 scale). On coefficients, it is the Bayesian lasso."""
+
+    location: float
+    scale: float
+
+    name = constructor = "laplace"
+    written_for = "a coefficient"
+
+    def __post_init__(self) -> None:
+        self._require(location=REAL, scale=POSITIVE)
+
+    @classmethod
+    def suits(cls, scale: Scale, words: Set[str]) -> bool:
+        return False  # the search for the hyperparameters' mode needs curvature, and would stall at the kink
+
+    def _log_density(self, theta: Floats) -> Any:
+        return -np.abs(theta - self.location) / self.scale - math.log(2 * self.scale)
 
 
 @dataclass(frozen=True, repr=False)
