@@ -15,8 +15,10 @@ from gmrfinla.latent.exchangeable import exchangeable
 from gmrfinla.latent.generic import generic0
 from gmrfinla.latent.groups import ar1_groups, iid_groups, random_walk_groups
 from gmrfinla.latent.iid import iid
+from gmrfinla.latent.proper_car import besagproper2, car
 from gmrfinla.latent.random_walk import random_walk
 from gmrfinla.latent.seasonal import seasonal
+from gmrfinla.latent.unstructured import unstructured
 
 LATENT_MODELS: dict[str, Callable[..., Effect]] = {
     "iid": iid,
@@ -25,6 +27,8 @@ LATENT_MODELS: dict[str, Callable[..., Effect]] = {
     "ar1": ar1,
     "seasonal": seasonal,
     "besag": besag,
+    "besagproper2": besagproper2,
+    "car": car,
     "bym": bym,
     "bym2": bym2,
     "generic0": generic0,
@@ -36,4 +40,5 @@ GROUP_MODELS: dict[str, Callable[..., Effect]] = {
     "ar1": ar1_groups,
     "rw1": partial(random_walk_groups, 1),
     "rw2": partial(random_walk_groups, 2),
+    "unstructured": unstructured,
 }

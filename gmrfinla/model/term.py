@@ -17,6 +17,7 @@ from gmrfinla.latent.constrained import Constrained
 from gmrfinla.latent.groups import replicates
 from gmrfinla.latent.kronecker import Kronecker
 from gmrfinla.latent.matern import Spde
+from gmrfinla.latent.unstructured import Bartlett, variance_position
 from gmrfinla.model.likelihood import options_of
 from gmrfinla.model.predictor import Use
 from gmrfinla.priors.hyperparameter import Hyperparameter, configure
@@ -24,6 +25,7 @@ from gmrfinla.priors.hyperparameter import Hyperparameter, configure
 SHORTHAND = ("prior", "param", "initial", "fixed")  # R-INLA's older way to set the first hyperparameter
 _COMMON = ("model", "name", "hyper", "constr", "extraconstr", "group", "control_group", "replicate", "copy", *SHORTHAND)
 _SWITCHES = ("constr", "cyclic", "scale_model", "anchor")
+_PRIVATE = ("_scaling", "_variance")
 
 
 def hyper_of(options: dict[str, Any]) -> Any:
@@ -45,7 +47,7 @@ def _call(builder: Callable[..., Effect], index: Any, options: dict[str, Any], c
         if key in _SWITCHES and not (np.ndim(value) == 0 and value in (True, False)):
             raise InputError(f"`{key}` must be True or False, not {value!r}.")
     harmless = [key for key in _SWITCHES if key in options and not options[key]]
-    require_known("option for this model", [key for key in options if key not in ("_scaling", *harmless)], choices)
+    require_known("option for this model", [key for key in options if key not in (*_PRIVATE, *harmless)], choices)
     for key, parameter in accepted.items():
         if parameter.default is parameter.empty and key not in options:
             raise InputError(f"This model needs `{key}`.")
@@ -96,14 +98,26 @@ class Term:
         if "control_group" in options and "group" not in self.roles:
             raise InputError("`control_group` needs a `group` column.")
         self._columns = {role: _pooled([getattr(use, role) for use in uses]) for role in self.roles}
-        self.axes = {role: self.build_axis(role) for role in self.roles}
-        effect = self.axes["index"]
+        effect = self.build_axis("index")
         defaults = [_rescaled(one, spread) for one in effect.model.hyperparameters]
-        effect.model.adopt(configure(defaults, hyper_of(options), name))
+        own = list(configure(defaults, hyper_of(options), name))
+        self._variance: Hyperparameter | None = None  # the term's own, where its groups have taken it over
+        chosen = False
+        if "group" in self.roles and str(self._group_options()["model"]).lower() == "unstructured":
+            position = variance_position(effect.model.hyperparameters)
+            self._variance, own[position] = own[position], replace(own[position], initial=0.0, fixed=True)
+            chosen = self._variance.fixed or self._variance.prior != defaults[position].prior
+        effect.model.adopt(tuple(own))
+        self.axes = {"index": effect} | {role: self.build_axis(role) for role in self.roles[1:]}
         if "group" in self.axes:
-            groups = self.axes["group"].model
-            defaults = [replace(one, label=f"Group{one.label}") for one in groups.hyperparameters]
-            groups.adopt(configure(defaults, self._group_options().get("hyper"), name))
+            groups, hyper = self.axes["group"].model, self._group_options().get("hyper")
+            if isinstance(groups, Bartlett) and (chosen or hyper):
+                raise InputError(
+                    "A Wishart prior sets the groups' variances and correlations together. "
+                    "Leave out your own priors for them, or use the LKJ prior."
+                )
+            prefix = "" if self._variance else "Group"
+            groups.adopt(configure([replace(h, label=prefix + h.label) for h in groups.hyperparameters], hyper, name))
         self.model = self.combine(self.axes, self._constrained(effect))
 
     @property
@@ -126,7 +140,7 @@ class Term:
         column = self._columns[role]
         if role == "replicate":
             return replicates(column, overrides.get("values"))
-        options = self.options if role == "index" else self._group_options()
+        options = self.options if role == "index" else self._group_options() | {"_variance": self._variance}
         model, known = options.get("model", "iid"), LATENT_MODELS if role == "index" else GROUP_MODELS
         builder = model if isinstance(model, Spde) and role == "index" else known.get(str(model).lower())
         if builder is None:
