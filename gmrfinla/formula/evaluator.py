@@ -92,6 +92,7 @@ class Evaluator:
             return self.learned[key]
         function = self.scope.function(node.func.id) if isinstance(node.func, ast.Name) else None
         function = function or self._visit(node.func)
+        self.scope.require_callable(function, ast.unparse(node.func))
         arguments = [self._visit(argument) for argument in node.args]
         named = {str(keyword.arg): self._visit(keyword.value) for keyword in node.keywords}
         if getattr(function, "__is_stateful_transform__", False):

@@ -62,7 +62,24 @@ CONSTANTS: dict[str, Any] = {"TRUE": True, "FALSE": False, "T": True, "F": False
 CONSTANTS |= {"pi": np.pi, "Inf": np.inf, "np": np, "contr": transforms.TRANSFORMS["contr"]}
 
 FUNCTIONS: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ["abs", "cos", "exp", "expm1", "floor", "log10", "log1p", "log2", "round", "sin", "sqrt", "tan", "tanh"]},
+    **{
+        name: getattr(np, name)
+        for name in [
+            "abs",
+            "cos",
+            "exp",
+            "expm1",
+            "floor",
+            "log10",
+            "log1p",
+            "log2",
+            "round",
+            "sin",
+            "sqrt",
+            "tan",
+            "tanh",
+        ]
+    },
     **{name: transforms.TRANSFORMS[name] for name in ("C", "bs", "cc", "center", "cr", "poly", "scale")},
     "I": lambda value: value,
     "as.factor": _factor,

@@ -41,15 +41,16 @@ class Observations:
     """`frame` holds only the columns in use; `arguments` names the column behind E, Ntrials and the like."""
 
     def __init__(
-        self, likelihood: Likelihood, frame: pd.DataFrame, variables: Mapping[str, Any], joint: bool, drop: bool
+        self, likelihood: Likelihood, frame: pd.DataFrame, variables: Mapping[str, Any] | Scope, joint: bool, drop: bool
     ) -> None:
         self.name, self.family, self.formulas = likelihood.name, likelihood._family, likelihood._formulas
-        self.hyper, self.scope, self.notes = likelihood._hyper, Scope(variables), list[str]()
+        self.hyper, self.notes = likelihood._hyper, list[str]()
+        self.scope = variables if isinstance(variables, Scope) else Scope(variables)
         self._responses = {name: f.response for name, f in self.formulas.items() if f.response is not None}
         expressions = [*self._responses.values(), *(e for f in self.formulas.values() for e in f.covariates())]
         self.arguments = {k: v if isinstance(v, str) else f"{k}=" for k, v in likelihood._arguments.items()}
         extra = {f"{k}=": _aligned(v, k, frame) for k, v in likelihood._arguments.items() if not isinstance(v, str)}
-        extra |= _arrays_among(variables, expressions, frame)
+        extra |= _arrays_among(self.scope.variables, expressions, frame)
         whole = frame.assign(**extra) if extra else frame
         named = [*self.arguments.values(), *self.family.columns()]
         require_known(f"column in likelihood {self.name!r}", named, whole.columns)
