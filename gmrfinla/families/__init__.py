@@ -1,13 +1,28 @@
-"""Families, by their R-INLA names."""
+"""Families, by their R-INLA names. `custom` makes one of your own."""
 
 from gmrfinla.families import nmixture
 from gmrfinla.families.base import Family
+from gmrfinla.families.beta import Beta
+from gmrfinla.families.betabinomial import BetaBinomial
 from gmrfinla.families.binomial import Binomial
+from gmrfinla.families.captures import Captures
+from gmrfinla.families.exponential import Exponential
 from gmrfinla.families.gamma import Gamma
 from gmrfinla.families.gaussian import Gaussian
+from gmrfinla.families.hurdle import HurdleNegativeBinomial, HurdlePoisson
+from gmrfinla.families.lognormal import LogNormal
 from gmrfinla.families.nbinomial import NegativeBinomial
+from gmrfinla.families.nzpoisson import NonZeroPoisson
+from gmrfinla.families.occupancy import Occupancy
+from gmrfinla.families.own import custom
 from gmrfinla.families.poisson import Poisson
+from gmrfinla.families.student import Student
+from gmrfinla.families.tweedie import Tweedie
+from gmrfinla.families.weibull import Weibull
 from gmrfinla.families.xpoisson import ExtendedPoisson
+from gmrfinla.families.zeroinflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
+
+__all__ = ["Family", "custom"]
 
 FAMILIES: dict[str, type[Family]] = {
     "gaussian": Gaussian,
@@ -16,5 +31,19 @@ FAMILIES: dict[str, type[Family]] = {
     "binomial": Binomial,
     "nbinomial": NegativeBinomial,
     "gamma": Gamma,
+    "lognormal": LogNormal,
+    "beta": Beta,
+    "betabinomial": BetaBinomial,
+    "t": Student,
+    "tweedie": Tweedie,
+    "exponential": Exponential,
+    "weibull": Weibull,
+    "nzpoisson": NonZeroPoisson,
+    "zeroinflatedpoisson0": HurdlePoisson,
+    "zeroinflatedpoisson1": ZeroInflatedPoisson,
+    "zeroinflatednbinomial0": HurdleNegativeBinomial,
+    "zeroinflatednbinomial1": ZeroInflatedNegativeBinomial,
+    "captures": Captures,
+    "occupancy": Occupancy,
     **nmixture.FAMILIES,
 }

@@ -1,6 +1,7 @@
 """What the engine needs to know of a likelihood."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,6 +16,7 @@ from gmrfinla.families.observed import Observed
 from gmrfinla.families.units import Units
 from gmrfinla.priors import Prior
 from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import Scale
 
 
 class Abundance(NamedTuple):
@@ -30,6 +32,7 @@ class Family(ABC):
     name: ClassVar[str]
     predictors: ClassVar[tuple[str, ...]] = ("mean",)  # the keys of a dict of formulas
     responses: ClassVar[int] = 1  # how many of the first formulas have a left side
+    optional: ClassVar[Mapping[str, Scale]] = {}  # the first hyperparameters, in order, if each may have a formula
     links: ClassVar[tuple[str, ...]] = ("identity",)  # the default comes first
     arguments: ClassVar[tuple[str, ...]] = ()  # which of E, Ntrials and site it takes
     discrete: ClassVar[bool] = False
@@ -47,7 +50,11 @@ class Family(ABC):
 
     def for_predictors(self, names: tuple[str, ...]) -> "Family":
         """The family that takes formulas with these keys, if it has optional ones."""
-        return self
+        from gmrfinla.families.varying import Varying  # which is itself a Family
+
+        require_known(f"predictor of family {self.name!r}", names, [*self.predictors, *self.optional])
+        chosen = tuple(name for name in self.optional if name in names)
+        return Varying(self.link, self, chosen) if chosen else self
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
         return ()
@@ -97,8 +104,26 @@ class Family(ABC):
         return [AutodiffUnits(self, reads, observed.frame.index[rows], data, weights)] if len(rows) else []
 
     def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
-        """The response's distribution, with `cdf` and `rvs` as SciPy's have; `eta` is (..., rows, predictors)."""
+        """The response's distribution, with `cdf`, `rvs` and `mean` as SciPy's have.
+
+        `eta` is (..., rows, predictors). Each `theta[i]` is a number, or broadcasts against (..., rows).
+        """
         raise InputError(f"Family {self.name!r} gives no distribution for its response, so no PIT and no simulation.")
+
+    def below(self, distribution: Any, y: Floats) -> Floats:
+        """P(Y < y)."""
+        return distribution.cdf(y - 1 if self.discrete else y)
+
+    def simulate(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Floats:
+        """New first responses (draws, rows), for a stack of predictors laid out as `Units.reads` indexes them.
+
+        A row that lacks its E or Ntrials gets NaN.
+        """
+        count, width, data = len(observed.frame), len(self.predictors), self.data(observed)
+        eta = etas[:, : width * count].reshape(len(etas), width, count).swapaxes(1, 2)
+        data |= {name: np.nan_to_num(data[name], nan=1.0) for name in ("E", "Ntrials") if name in data}
+        draws = np.reshape(self.distribution(eta, theta, data).rvs(random_state=rng), eta.shape[:2])
+        return np.where(np.isnan(observed.argument("E") * observed.argument("Ntrials")), np.nan, draws)
 
     def draw_abundance(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Abundance:
         """The realised numbers given the data, for a stack of predictors laid out as `Units.reads` indexes them."""

@@ -19,6 +19,7 @@ from gmrfinla.priors.scales import LOG
 @dataclass(frozen=True)
 class Gamma(Family):
     name = "gamma"
+    optional = {"precision": LOG}
     links = ("log",)
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
@@ -33,8 +34,7 @@ class Gamma(Family):
         return (Hyperparameter(keys, "Precision", LOG, priors.loggamma(1, 0.01), 0.5),)
 
     def validate(self, observed: Observed) -> None:
-        remedy = "Fit the positive rows here, and presence with a binomial likelihood beside them."
-        observed.refuse(observed.y <= 0, "must be positive for family 'gamma'", remedy)
+        observed.require_positive(self.name)
 
     def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
         return scipy.stats.gamma(np.exp(theta[0]), scale=np.exp(eta[..., 0] - theta[0]))

@@ -11,11 +11,13 @@ import scipy
 from gmrfinla.arrays import Floats
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.priors.hyperparameter import Hyperparameter, precision
+from gmrfinla.priors.scales import LOG
 
 
 @dataclass(frozen=True)
 class Gaussian(Family):
     name = "gaussian"
+    optional = {"precision": LOG}
     quadratic = True
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

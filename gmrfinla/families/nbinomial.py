@@ -22,10 +22,14 @@ SIZE = Hyperparameter(("size", "log size"), "Size", LOG, priors.pc_mgamma(7), 1.
 @dataclass(frozen=True)
 class NegativeBinomial(Poisson):
     name = "nbinomial"
+    optional = {"size": LOG}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         y, size, mean = data["y"], jnp.exp(theta[0]), data["E"] * jnp.exp(eta[0])
         return log_rising_ratio(size, y) + y * eta[0] - (y + size) * jnp.log1p(mean / size) + data["constant"]
+
+    def log_zero(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        return -jnp.exp(theta[0]) * jnp.log1p(data["E"] * jnp.exp(eta[0] - theta[0]))
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
         return (SIZE,)

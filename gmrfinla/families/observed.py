@@ -1,6 +1,6 @@
 """One likelihood's responses and their companions, as a family sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ class Observed:
     frame: pd.DataFrame
     responses: dict[str, pd.Series]  # by predictor, for those whose formula has a left side; NaN where missing
     arguments: dict[str, pd.Series]  # those of E, Ntrials, weights and site that were given
+    covariates: dict[str, list[str]] = field(default_factory=dict)  # by predictor: the columns its right side reads
 
     @property
     def response(self) -> pd.Series:
@@ -48,6 +49,10 @@ class Observed:
         values = self.y if column is None else column.to_numpy(float)
         self.refuse(values < 0, "has negative counts", "Correct them, or make them missing.", column)
         self.refuse(values % 1 > 0, "has counts that are not whole numbers", remedy, column)
+
+    def require_positive(self, family: str) -> None:
+        remedy = "If the zeros are real, use gi.delta or family='tweedie'."
+        self.refuse(self.y <= 0, f"must be positive for family {family!r}", remedy)
 
     def require_exposure(self) -> None:
         if "E" in self.arguments:

@@ -23,6 +23,10 @@ class Poisson(Family):
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         return data["y"] * eta[0] - data["E"] * jnp.exp(eta[0]) + data["constant"]
 
+    def log_zero(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        """log P(y = 0), for the families that treat zeros apart."""
+        return -data["E"] * jnp.exp(eta[0])
+
     def data(self, observed: Observed) -> Data:
         y = observed.y
         return super().data(observed) | {"constant": xlogy(y, observed.argument("E")) - gammaln(np.floor(y) + 1)}

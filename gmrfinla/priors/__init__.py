@@ -1,4 +1,4 @@
-"""Priors for hyperparameters, under R-INLA's names."""
+"""Priors for hyperparameters and coefficients, under R-INLA's names."""
 
 from gmrfinla.priors.base import Fixed as fixed
 from gmrfinla.priors.base import Prior
@@ -7,6 +7,7 @@ from gmrfinla.priors.classical import Laplace as laplace
 from gmrfinla.priors.classical import LogGamma as loggamma
 from gmrfinla.priors.classical import LogitBeta as logitbeta
 from gmrfinla.priors.classical import Normal as normal
+from gmrfinla.priors.own import Custom as custom
 from gmrfinla.priors.pc_correlation import PCCorrelationOne as pc_cor1
 from gmrfinla.priors.pc_correlation import PCCorrelationZero as pc_cor0
 from gmrfinla.priors.pc_dispersion import PCDispersion as pc_gamma
@@ -15,17 +16,22 @@ from gmrfinla.priors.pc_mixing import PCMixing as pc_phi
 from gmrfinla.priors.pc_spread import PCPrecision as pc_prec
 from gmrfinla.priors.pc_spread import PCRange as pc_range
 from gmrfinla.priors.pc_spread import PCSigma as pc_sigma
+from gmrfinla.priors.pc_student import PCDegreesOfFreedom as pc_dof
+from gmrfinla.priors.pc_weibull import PCWeibullShape as pc_alphaw
 
 __all__ = [
     "Prior",
+    "custom",
     "fixed",
     "flat",
     "laplace",
     "loggamma",
     "logitbeta",
     "normal",
+    "pc_alphaw",
     "pc_cor0",
     "pc_cor1",
+    "pc_dof",
     "pc_gamma",
     "pc_mgamma",
     "pc_phi",

@@ -1,5 +1,6 @@
 """A hyperparameter, and how the user's `hyper` changes a model's defaults."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from gmrfinla.errors import InputError, unknown
 from gmrfinla.priors.base import Fixed, Prior, checked_number
 from gmrfinla.priors.classical import LogGamma, Normal
 from gmrfinla.priors.lookup import PRIORS, plain, prior_named, with_parameters
+from gmrfinla.priors.own import Custom
 from gmrfinla.priors.scales import CORRELATION, LOG, Scale
 
 _FIELDS = ("prior", "param", "initial", "fixed")
@@ -107,6 +109,11 @@ def _apply(current: Hyperparameter, setting: Any) -> Hyperparameter:
         )
     initial = checked_number(given.get("initial", current.initial), f"initial for {current.name}")
     prior = _prior(current, given.get("prior", current.prior), given.get("param"))
+    if isinstance(prior, Custom) and not fixed and not math.isfinite(prior.log_density(initial)):
+        raise InputError(
+            f"The prior {prior!r} of {current.name} is not finite at its starting value, {initial:g}. It must be the "
+            "log-density on the internal scale (the log of a precision, say), and finite on the whole line."
+        )
     return replace(current, prior=prior, initial=initial, fixed=bool(fixed))
 
 
@@ -118,7 +125,7 @@ def _prior(current: Hyperparameter, prior: Any, param: Any) -> Prior:
         )
     kind = prior_named(prior, current.name) if isinstance(prior, str) else type(prior)
     if kind is not type(current.prior):
-        _require_suitable(kind, current)
+        require_suitable(kind, current)
     elif isinstance(prior, str):
         prior = current.prior
     if isinstance(prior, Prior) and param is None:
@@ -126,7 +133,8 @@ def _prior(current: Hyperparameter, prior: Any, param: Any) -> Prior:
     return with_parameters(kind, param, current.name)
 
 
-def _require_suitable(kind: type[Prior], current: Hyperparameter) -> None:
+def require_suitable(kind: type[Prior], current: Hyperparameter) -> None:
+    """Refuse a prior that is written for another kind of hyperparameter."""
     words = set(re.findall(r"[a-z]+", " ".join([*current.keys, current.label]).casefold()))
     if not kind.suits(current.scale, words):
         choices = [other.constructor for other in PRIORS if other.suits(current.scale, words)]

@@ -13,6 +13,8 @@ from gmrfinla.priors.pc_correlation import PCCorrelationOne, PCCorrelationZero
 from gmrfinla.priors.pc_dispersion import PCDispersion, PCSize
 from gmrfinla.priors.pc_mixing import PCMixing
 from gmrfinla.priors.pc_spread import PCPrecision, PCRange, PCSigma
+from gmrfinla.priors.pc_student import PCDegreesOfFreedom
+from gmrfinla.priors.pc_weibull import PCWeibullShape
 
 PRIORS: tuple[type[Prior], ...] = (
     PCPrecision,
@@ -23,6 +25,8 @@ PRIORS: tuple[type[Prior], ...] = (
     PCMixing,
     PCSize,
     PCDispersion,
+    PCDegreesOfFreedom,
+    PCWeibullShape,
     LogGamma,
     LogitBeta,
     Normal,

@@ -61,6 +61,23 @@ class Log(Scale):
 
 
 @dataclass(frozen=True)
+class Above(Scale):
+    """θ = log(value - low)."""
+
+    low: float
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.low, math.inf
+
+    def to_natural(self, theta: Any) -> Any:
+        return self.low + np.exp(theta)
+
+    def to_internal(self, value: Any) -> Any:
+        return np.log(np.subtract(value, self.low))
+
+
+@dataclass(frozen=True)
 class Interval(Scale):
     """θ = log((value - low) / (high - value))."""
 
@@ -102,5 +119,6 @@ class Exchangeable(Scale):
 
 IDENTITY = Identity()
 LOG = Log()
+DEGREES_OF_FREEDOM = Above(2.0)
 LOGIT = Interval(0.0, 1.0)
 CORRELATION = Interval(-1.0, 1.0)

@@ -1,0 +1,51 @@
+"""Simulated detections, for family 'occupancy'."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+
+
+def _probabilities(name: str, given: Any) -> Floats:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not ((values >= 0) & (values <= 1)).all():
+        raise InputError(f"`{name}` must hold probabilities, from 0 to 1. Give it on its own scale, not as a logit.")
+    return values
+
+
+def simulate_occupancy(psi: Any, p: Any, visits: int | None = None, *, seed: Any = None) -> pd.DataFrame:
+    """Sites that are occupied with probability `psi`, where each visit then detects the species with probability `p`.
+
+    Args:
+        psi: one probability for each site.
+        p: a number, one for each site, or an array of sites by visits.
+        visits: the number of visits to each site, unless `p` gives it.
+        seed: a whole number or a NumPy generator.
+
+    Returns:
+        A row for each visit, site after site, with the columns `site` and `visit` (positions), `detected`, and
+        `occupied` (the site's true state).
+    """
+    psi, p = np.atleast_1d(_probabilities("psi", psi)), _probabilities("p", p)
+    count = p.shape[1] if visits is None and p.ndim == 2 else visits
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(
+            f"`visits` must be a whole number, 1 or more, unless `p` is sites by visits; it is {visits!r}."
+        )
+    shape = (len(psi), int(count))
+    if psi.ndim != 1 or p.shape not in ((), shape[:1], shape):
+        raise InputError(
+            f"`psi` must have one number for each site, and `p` be a number or have shape {shape[:1]} or {shape}. "
+            f"Their shapes are {psi.shape} and {p.shape}."
+        )
+    rng, (site, visit) = np.random.default_rng(seed), np.indices(shape).reshape(2, -1)
+    occupied = (rng.random(len(psi)) < psi)[site]
+    detected = occupied & (rng.random(shape) < (p[:, None] if p.ndim == 1 else p)).ravel()
+    return pd.DataFrame({"site": site, "visit": visit, "detected": detected, "occupied": occupied}).astype(int)

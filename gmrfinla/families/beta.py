@@ -1,0 +1,46 @@
+"""y ~ Beta(μ φ, (1 − μ) φ), with mean μ and variance μ (1 − μ) / (1 + φ)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.special import log_gamma
+from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import LOG
+
+
+def beta_shapes(mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Kept above zero where the mean has rounded to 0 or 1."""
+    return np.maximum(mean * precision, 1e-100), np.maximum((1 - mean) * precision, 1e-100)
+
+
+@dataclass(frozen=True)
+class Beta(Family):
+    name = "beta"
+    optional = {"precision": LOG}
+    links = ("logit", "probit", "cloglog")
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        shapes = jnp.exp(theta[0] + jnp.stack(self.link_of("mean").log_pair(eta[0])))  # type: ignore[misc]
+        return log_gamma(jnp.exp(theta[0])) + jnp.sum((shapes - 1) * data["logs"] - log_gamma(shapes))
+
+    def data(self, observed: Observed) -> Data:
+        return super().data(observed) | {"logs": np.column_stack([np.log(observed.y), np.log1p(-observed.y)])}
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        keys = ("phi", "precision parameter", "precision", "prec")
+        return (Hyperparameter(keys, "Precision", LOG, priors.loggamma(1, 0.1), np.log(10)),)
+
+    def validate(self, observed: Observed) -> None:
+        remedy = "Divide percentages by 100, and give exact zeros and ones a binomial likelihood beside this one."
+        observed.refuse((observed.y <= 0) | (observed.y >= 1), "must lie strictly between 0 and 1", remedy)
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return scipy.stats.beta(*beta_shapes(self.link_of("mean").inverse(eta[..., 0]), np.exp(theta[0])))

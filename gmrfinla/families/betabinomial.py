@@ -1,0 +1,68 @@
+"""y ~ Binomial(n, q) with q ~ Beta(a, b): the mean is n p, and the variance n p (1 − p) (1 + (n − 1) ρ).
+
+Here p = a / (a + b) is linked to η, and the overdispersion is ρ = 1 / (a + b + 1).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import betaln
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.base import Data, Observed
+from gmrfinla.families.beta import beta_shapes
+from gmrfinla.families.binomial import Binomial
+from gmrfinla.families.special import log_rising_ratio
+from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import LOGIT
+
+
+class BetaBinomialLaw:
+    """SciPy's own sums its distribution function one element at a time, which is too slow for PIT."""
+
+    def __init__(self, trials: Floats, a: Floats, b: Floats) -> None:
+        self.trials, self.a, self.b = np.broadcast_arrays(trials, a, b)
+
+    def mean(self) -> Floats:
+        return self.trials * self.a / (self.a + self.b)
+
+    def cdf(self, y: Floats) -> Floats:
+        y, n, a, b = np.broadcast_arrays(np.minimum(y, self.trials), self.trials, self.a, self.b)
+        total, log_mass = np.zeros(y.shape), betaln(a, n + b) - betaln(a, b)
+        with np.errstate(all="ignore"):  # beyond an element's own y, where its terms are left out
+            for k in range(int(np.nanmax(y, initial=0)) + 1):
+                total = total + np.where(k <= y, np.exp(log_mass), 0.0)
+                log_mass = log_mass + np.log((n - k) * (k + a) / ((k + 1) * (n - k - 1 + b)))
+        return np.minimum(total, 1.0)
+
+    def rvs(self, random_state: Any = None) -> Integers:
+        rng = np.random.default_rng(random_state)
+        return rng.binomial(self.trials.astype(int), rng.beta(self.a, self.b))
+
+
+@dataclass(frozen=True)
+class BetaBinomial(Binomial):
+    name = "betabinomial"
+    optional = {"overdispersion": LOGIT}
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        """The binomial's, and three terms that vanish with ρ."""
+        sizes = jnp.exp(jnp.stack([*self.link_of("mean").log_pair(eta[0]), 0.0]) - theta[0])  # type: ignore[misc]
+        ratios = log_rising_ratio(sizes, jnp.stack([data["y"], data["Ntrials"] - data["y"], data["Ntrials"]]))
+        return super().log_density(eta, theta, data) + ratios @ jnp.array([1.0, 1.0, -1.0])
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return (Hyperparameter(("rho", "overdispersion"), "Overdispersion", LOGIT, priors.normal(0, 0.4), -2.0),)
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        mean = self.link_of("mean").inverse(eta[..., 0])
+        return BetaBinomialLaw(data["Ntrials"], *beta_shapes(mean, np.exp(-theta[0])))
+
+    def doubts(self, observed: Observed) -> list[str]:
+        if (observed.argument("Ntrials")[observed.seen] > 1).any():
+            return []
+        return [f"No row of likelihood {observed.name!r} has two trials, so its overdispersion is set by the prior."]

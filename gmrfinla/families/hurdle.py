@@ -1,0 +1,43 @@
+"""Hurdles, R-INLA's type 0: P(0) = π, and P(y) = (1 − π) f(y) / (1 − f(0)), for a count law f with mean E exp η."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from scipy.special import expit
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Observed
+from gmrfinla.families.nbinomial import NegativeBinomial
+from gmrfinla.families.poisson import Poisson
+from gmrfinla.families.special import log_complement
+from gmrfinla.families.zeros import WithZeros, ZeroModified, ZeroTruncated
+from gmrfinla.priors.scales import LOG, LOGIT
+
+
+@dataclass(frozen=True)
+class HurdlePoisson(ZeroModified):
+    name = "zeroinflatedpoisson0"
+    counts = Poisson()
+    optional = {"prob": LOGIT}
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        eta = jnp.where(data["y"] > 0, eta, 0.0)  # a zero does not read η, and an overflow there would spoil gradients
+        truncated = self.counts.log_density(eta, theta, data) - log_complement(self.counts.log_zero(eta, theta, data))
+        return jnp.where(data["y"] > 0, truncated, theta[-1]) - jax.nn.softplus(theta[-1])
+
+    def validate(self, observed: Observed) -> None:
+        super().validate(observed)
+        remedy = "With no exposure a zero is certain, and says nothing about the hurdle. Leave those rows out."
+        observed.refuse(observed.seen & (observed.argument("E") == 0), "is zero", remedy, observed.arguments.get("E"))
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return WithZeros(expit(theta[-1]), ZeroTruncated(self.counts.distribution(eta, theta, data)))
+
+
+@dataclass(frozen=True)
+class HurdleNegativeBinomial(HurdlePoisson):
+    name = "zeroinflatednbinomial0"
+    counts = NegativeBinomial()
+    optional = {"size": LOG, "prob": LOGIT}

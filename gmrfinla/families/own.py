@@ -1,0 +1,161 @@
+"""A user's own family, from one JAX function."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError, listing, require_known
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.links import LINKS
+from gmrfinla.formula.columns import as_numbers
+from gmrfinla.priors import Prior
+from gmrfinla.priors.base import POSITIVE, Bounds
+from gmrfinla.priors.hyperparameter import Hyperparameter, require_suitable
+from gmrfinla.priors.scales import IDENTITY, LOG, Above, Interval, Scale
+
+
+def _scale(name: str, bounds: Any) -> Scale:
+    low, high = map(float, bounds) if np.shape(bounds) == (2,) else (math.nan, math.nan)
+    if low == -high == -math.inf:
+        return IDENTITY
+    if not -math.inf < low < high:
+        raise InputError(f"The bounds of {name!r} must be (low, high), (low, inf) or (-inf, inf), not {bounds!r}.")
+    return Interval(low, high) if high < math.inf else Above(low) if low else LOG
+
+
+def _natural(scale: Scale, theta: jax.Array) -> jax.Array:
+    """`Scale.to_natural`, in JAX."""
+    low, high = scale.bounds
+    if low == -math.inf:
+        return theta
+    return low + (jnp.exp(theta) if high == math.inf else (high - low) * jax.nn.sigmoid(theta))
+
+
+@dataclass(frozen=True)
+class Custom(Family):
+    """What `custom` makes. `hyper` holds a name, a prior and bounds for each hyperparameter."""
+
+    function: Callable[..., Any] | None = None
+    law: Callable[..., Any] | None = None
+    keys: tuple[str, ...] = ("mean",)
+    hyper: tuple[tuple[str, Prior, Bounds], ...] = ()
+    known: tuple[str, ...] = ()
+    counts: bool = False
+
+    name = "custom"
+    links = tuple(LINKS)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        optional = {name: _scale(name, bounds) for name, _, bounds in self.hyper}
+        hyper = tuple((name, prior, optional[name].bounds) for name, prior, _ in self.hyper)
+        hashable = {"keys": tuple(self.keys), "hyper": hyper, "known": tuple(self.known)}
+        derived = {"predictors": hashable["keys"], "optional": optional, "discrete": self.counts}
+        for key, value in (hashable | derived).items():
+            object.__setattr__(self, key, value)
+
+    def _known(self, data: Data) -> Data:
+        return {name: data[f"column {name}"] for name in self.known}
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        assert self.function is not None
+        values = {name: _natural(scale, theta[i]) for i, (name, scale) in enumerate(self.optional.items())}
+        return self.function(data["y"], *eta, **values, **self._known(data))
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        if self.law is None:
+            raise InputError("PIT, simulation and the response's mean need `distribution=` in gi.families.custom.")
+        values = {name: scale.to_natural(theta[i]) for i, (name, scale) in enumerate(self.optional.items())}
+        return self.law(*np.moveaxis(eta, -1, 0), **values, **self._known(data))
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return tuple(_hyperparameter(*one) for one in self.hyper)
+
+    def columns(self) -> tuple[str, ...]:
+        return self.known
+
+    def data(self, observed: Observed) -> Data:
+        columns = {f"column {name}": as_numbers(observed.frame[name], True).to_numpy() for name in self.known}
+        return super().data(observed) | columns
+
+    def validate(self, observed: Observed) -> None:
+        """Tries the function where the search will start, so that its faults are named before any fitting."""
+        if self.discrete:
+            observed.refuse(observed.y % 1 > 0, "is not whole", "Correct those rows, or leave out discrete=True.")
+        for name in self.known:
+            column = observed.frame[name]
+            observed.refuse(column.isna().to_numpy() & observed.seen, "is missing", "Fill it in.", column)
+        eta, data = np.array([self.start(name, observed) for name in self.predictors]), self.data(observed)
+        try:
+            with jax.enable_x64(True):
+                rows = jax.vmap(self.log_density, (None, None, 0))
+                values = np.asarray(jax.jit(rows)(eta, np.zeros(len(self.hyper)), data))
+        except TypeError as error:  # JAX's errors about traced values are TypeErrors too
+            keywords = [f"{name}=" for name in (*self.optional, *self.known)]
+            raise InputError(
+                f"The log-density of likelihood {observed.name!r} failed: {str(error).splitlines()[0]} It is called "
+                f"with ({', '.join(['y', *self.predictors, *keywords])}). Write it with jax.numpy in place of NumPy, "
+                "SciPy and math, and with jax.numpy.where in place of `if`."
+            ) from error
+        if values.ndim > 1:
+            raise InputError(f"The log-density must give one number for one row, not shape {values.shape[1:]}.")
+        remedy = "Correct those rows, or give the `link` that suits the response, since it sets the starting values."
+        observed.refuse(observed.seen & ~np.isfinite(values), "has no finite log-density", remedy)
+
+
+def _hyperparameter(name: str, prior: Prior, bounds: Bounds) -> Hyperparameter:
+    return Hyperparameter((name,), name[:1].upper() + name[1:], _scale(name, bounds), prior, 0.0)
+
+
+def _names(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def custom(
+    log_density: Callable[..., Any],
+    *,
+    hyper: Mapping[str, Prior] | None = None,
+    bounds: Mapping[str, Bounds] | None = None,
+    link: str = "identity",
+    predictors: Sequence[str] = ("mean",),
+    columns: Sequence[str] = (),
+    distribution: Callable[..., Any] | None = None,
+    discrete: bool = False,
+) -> Family:
+    """A family from the log-density of one row.
+
+    Args:
+        log_density: called as `log_density(y, eta, **hyperparameters, **columns)` with single numbers, and written
+            in `jax.numpy`. `eta` is the linear predictor itself; with several `predictors`, each has an argument.
+        hyper: a prior for each hyperparameter, by name. The function gets their natural values.
+        bounds: (low, high) for those that are not simply positive. Either `high` or both may be infinite.
+        link: turns the first predictor into a fitted value, and the mean response into a starting value.
+        predictors: the keys of the dict of formulas. A hyperparameter's name can be a key too.
+        columns: numeric columns of the data that the function reads.
+        distribution: takes the same arguments less `y`, as NumPy arrays, and returns a SciPy distribution.
+            Only PIT, simulation and predictions of the response's mean need it.
+        discrete: whether the response is a whole number.
+    """
+    if not callable(log_density) or not (distribution is None or callable(distribution)):
+        raise InputError("`log_density` and `distribution` must be functions, as in custom(lambda y, eta: ...).")
+    hyper, bounds = hyper or {}, bounds or {}
+    if not isinstance(hyper, Mapping) or not all(isinstance(prior, Prior) for prior in hyper.values()):
+        raise InputError(
+            f"`hyper` must be a dict of priors, as in {{'scale': gi.priors.loggamma(1, 1)}}, not {hyper!r}. "
+            "To fix one, use control_family={'hyper': ...}."
+        )
+    require_known("hyperparameter in `bounds`", bounds, hyper)
+    keys, known = _names(predictors), _names(columns)
+    names = [*keys, *hyper, *known]
+    if not keys or len(set(names)) < len(names):
+        raise InputError(f"Give at least one predictor, and no name twice among {listing(names, 20)}.")
+    described = tuple((name, prior, bounds.get(name, POSITIVE)) for name, prior in hyper.items())
+    for one in described:
+        require_suitable(type(one[1]), _hyperparameter(*one))
+    return Custom(link, log_density, distribution, keys, described, known, bool(discrete))

@@ -1,0 +1,44 @@
+"""Student's t with ν > 2 degrees of freedom, scaled to have mean η and variance 1 / τ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.special import log_rising_ratio
+from gmrfinla.priors.hyperparameter import Hyperparameter, precision
+from gmrfinla.priors.scales import DEGREES_OF_FREEDOM, LOG
+
+
+@dataclass(frozen=True)
+class Student(Family):
+    name = "t"
+    optional = {"precision": LOG}
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        dof, log_ratio = 2 + jnp.exp(theta[1]), theta[0] - theta[1]
+        constant = log_rising_ratio(dof / 2, jnp.array(0.5)) + 0.5 * (log_ratio + jnp.log(dof / (2 * np.pi)))
+        return constant - (dof + 1) / 2 * jnp.log1p(jnp.exp(log_ratio) * (data["y"] - eta[0]) ** 2)
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        keys = ("dof", "log degrees of freedom", "degrees of freedom")
+        dof = Hyperparameter(keys, "Degrees of freedom", DEGREES_OF_FREEDOM, priors.pc_dof(15, 0.5), 2.0)
+        return precision(initial=-2 * np.log(self.spread("mean", observed))), dof
+
+    def start(self, predictor: str, observed: Observed) -> float:
+        return float(np.nanmedian(observed.y)) if observed.seen.any() else 0.0
+
+    def spread(self, predictor: str, observed: Observed) -> float:
+        """From the quartiles, which outliers do not move."""
+        y = observed.y[observed.seen]
+        return float(np.ptp(np.quantile(y, [0.25, 0.75])) or y.std() or 1.0) if len(y) else 1.0
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        dof = 2 + np.exp(theta[1])
+        return scipy.stats.t(dof, eta[..., 0], np.sqrt(np.exp(theta[1] - theta[0]) / dof))

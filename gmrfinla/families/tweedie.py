@@ -1,0 +1,98 @@
+"""The compound Poisson-gamma law with mean μ = exp η and variance φ μ^p, for 1 < p < 2. It has an atom at zero.
+
+y is the sum of Poisson(λ) gamma variables of shape α = (2 − p) / (p − 1) and scale γ, where
+λ = μ^(2 − p) / (φ (2 − p)) and γ = φ (p − 1) μ^(p − 1). The density is the series over their number
+(Dunn and Smyth 2005, Statistics and Computing 15, 267-280).
+
+Both series here have terms that follow a bell curve. Where it is wide they take every h-th term, times h: with h at
+most half its standard deviation, that is exact to rounding, and the cost does not grow with y / φ.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import logsumexp
+from scipy.special import gammainc, gammaln, xlogy
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.special import log_gamma
+from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import LOG, Interval
+
+_POWER = Interval(1.0, 2.0)
+_TERMS = 64
+_MOST_EVENTS = 1e10  # a larger λ would cost the Poisson masses their digits
+
+
+class CompoundPoisson:
+    """The sum of Poisson(`events`) gamma variables."""
+
+    def __init__(self, events: Floats, shape: Floats, scale: Floats) -> None:
+        self.events, self.shape, self.scale = np.broadcast_arrays(events, shape, scale)
+
+    def mean(self) -> Floats:
+        return self.events * self.shape * self.scale
+
+    def cdf(self, y: Floats) -> Floats:
+        y, events, shape, scale = np.broadcast_arrays(y, np.minimum(self.events, _MOST_EVENTS), self.shape, self.scale)
+        total = np.where(y >= 0, np.exp(-events), 0.0)
+        step = np.maximum(np.floor(np.sqrt(events / (1 + shape)) / 2), 1)
+        count, last = np.maximum(np.floor(events - 8 * np.sqrt(events)), 1), events + 8 * np.sqrt(events) + 8
+        while (on := (y > 0) & (count <= last)).any():
+            mass = np.exp(xlogy(count[on], events[on]) - events[on] - gammaln(count[on] + 1))
+            total[on] += step[on] * mass * gammainc(count[on] * shape[on], y[on] / scale[on])
+            count = count + step
+        return np.minimum(total, 1.0)
+
+    def rvs(self, random_state: Any = None) -> Floats:
+        rng = np.random.default_rng(random_state)
+        return rng.gamma(rng.poisson(self.events) * self.shape, self.scale)
+
+
+def _log_series(log_y: jax.Array, theta: jax.Array) -> jax.Array:
+    """log Σⱼ (λ (y / γ)^α)^j / (j! Γ(j α)), in which μ cancels."""
+    shape, log_above, log_below = jnp.exp(-theta[0]), *jax.nn.log_sigmoid(jnp.stack([theta[0], -theta[0]]))
+    log_base = shape * (log_y - log_above - theta[1]) - theta[1] - log_below
+    peak, above = jax.lax.stop_gradient(
+        (jnp.exp(jnp.exp(log_below) * log_y - theta[1] - log_below), jnp.exp(log_above))
+    )
+    step = jnp.maximum(jnp.floor(jnp.sqrt(peak * above) / 2), 1)
+    counts = jnp.maximum(jnp.round(peak) - step * (_TERMS // 2 - 1), 1) + step * jnp.arange(_TERMS)
+    return jnp.log(step) + logsumexp(counts * log_base - log_gamma(counts + 1) - log_gamma(counts * shape))
+
+
+@dataclass(frozen=True)
+class Tweedie(Family):
+    name = "tweedie"
+    optional = {"power": _POWER, "dispersion": LOG}
+    links = ("log",)
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        above, below = jax.nn.sigmoid(theta[0]), jax.nn.sigmoid(-theta[0])  # p − 1 and 2 − p
+        kernel = -jnp.exp(below * eta[0] - theta[1]) / below - data["y"] * jnp.exp(-above * eta[0] - theta[1]) / above
+        return kernel + jnp.where(data["y"] > 0, _log_series(data["log_y"], theta) - data["log_y"], 0.0)
+
+    def data(self, observed: Observed) -> Data:
+        return super().data(observed) | {"log_y": np.log(np.where(observed.y > 0, observed.y, 1.0))}
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return (
+            Hyperparameter(("p", "power"), "Power", _POWER, priors.normal(0, 100), 0.0),
+            Hyperparameter(("phi", "dispersion"), "Dispersion", LOG, priors.loggamma(100, 100), 0.0),
+        )
+
+    def validate(self, observed: Observed) -> None:
+        observed.refuse(observed.y < 0, "is negative", "Correct those rows, or make them missing.")
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        power, log_mean = _POWER.to_natural(theta[0]), eta[..., 0]
+        events = np.exp((2 - power) * log_mean - theta[1]) / (2 - power)
+        return CompoundPoisson(events, np.exp(-theta[0]), (power - 1) * np.exp((power - 1) * log_mean + theta[1]))
+
+    def below(self, distribution: Any, y: Floats) -> Floats:
+        return np.where(y > 0, distribution.cdf(y), 0.0)

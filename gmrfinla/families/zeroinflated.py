@@ -1,0 +1,36 @@
+"""Zero inflation, R-INLA's type 1: P(y) = π 1[y = 0] + (1 − π) f(y), for a count law f with mean E exp η."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from scipy.special import expit
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.base import Data
+from gmrfinla.families.nbinomial import NegativeBinomial
+from gmrfinla.families.poisson import Poisson
+from gmrfinla.families.zeros import WithZeros, ZeroModified
+from gmrfinla.priors.scales import LOG, LOGIT
+
+
+@dataclass(frozen=True)
+class ZeroInflatedPoisson(ZeroModified):
+    name = "zeroinflatedpoisson1"
+    counts = Poisson()
+    optional = {"prob": LOGIT}
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        log_mass = self.counts.log_density(eta, theta, data)
+        return jnp.where(data["y"] > 0, log_mass, jnp.logaddexp(theta[-1], log_mass)) - jax.nn.softplus(theta[-1])
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        return WithZeros(expit(theta[-1]), self.counts.distribution(eta, theta, data))
+
+
+@dataclass(frozen=True)
+class ZeroInflatedNegativeBinomial(ZeroInflatedPoisson):
+    name = "zeroinflatednbinomial1"
+    counts = NegativeBinomial()
+    optional = {"size": LOG, "prob": LOGIT}

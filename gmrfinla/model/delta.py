@@ -1,0 +1,134 @@
+"""Delta models: one likelihood for whether a response is positive, and one for its size where it is."""
+
+import re
+from collections import ChainMap
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from gmrfinla.errors import InputError, require_known
+from gmrfinla.families.observed import Observed
+from gmrfinla.formula.columns import as_column, as_numbers
+from gmrfinla.formula.evaluator import Evaluator
+from gmrfinla.formula.expression import STRING, Expression
+from gmrfinla.formula.parser import EffectCall, Formula, parse_formula
+from gmrfinla.formula.scope import Scope, caller_variables
+from gmrfinla.model.frames import as_frame, select
+from gmrfinla.model.likelihood import Likelihood
+from gmrfinla.model.predictor import columns_in
+
+_MARKS = re.compile(rf"{STRING}|`[^`]*`|[()\[\]{{}},]")
+_KEYWORD = re.compile(r"([\w.]+)\s*=(?!=)")
+
+
+def _arguments(call: str) -> dict[str | int, str]:
+    """The text of each argument of f(...) as the user wrote it, by keyword or else by position."""
+    cuts, depth = [call.index("(")], 0
+    for mark in _MARKS.finditer(call):
+        depth += (mark[0] in "([{") - (mark[0] in ")]}")
+        if (mark[0] == "," and depth == 1) or (mark[0] == ")" and depth == 0):
+            cuts.append(mark.start())
+    pieces = filter(None, (call[start + 1 : end].strip() for start, end in pairwise(cuts)))
+    return {match[1] if (match := _KEYWORD.match(piece)) else i: piece for i, piece in enumerate(pieces)}
+
+
+def _for_positive(text: str, call: EffectCall, read: Evaluator, field: str) -> str:
+    """The term's counterpart in the positive part: a scaled copy of it, or a twin with hyperparameters of its own."""
+    arguments, index = _arguments(text), call.columns["index"].text
+    source = read(call.options["copy"]) if "copy" in call.options else None
+    name = read(call.options["name"]) if "name" in call.options else None
+    name = name or (f"{index}_copy" if source == index else index)
+    if field == "shared":
+        kept = (0, 1, "weights", "group", "replicate")
+        arguments = {key: piece for key, piece in arguments.items() if key in kept}
+        arguments |= {"copy": f"copy={name!r}", "fixed": "fixed=False"}
+    elif source is not None:
+        arguments["copy"] = f"copy={f'{source}_positive'!r}"
+    arguments["name"] = f"name={f'{name}_positive'!r}"
+    return f"f({', '.join(arguments.values())})"
+
+
+def _right_side(formula: Formula) -> str:
+    assert formula.response is not None
+    return formula.text.split("~", formula.response.text.count("~") + 1)[-1].strip()
+
+
+def _positive_side(formula: Formula, read: Evaluator, field: str) -> str:
+    text = _right_side(formula)
+    for call in formula.effects:  # a call's own text has its spaces and line breaks collapsed
+        pattern = r"(?<![\w.])" + r"\s+".join(map(re.escape, call.text.split()))
+        text = re.sub(pattern, lambda match, call=call: _for_positive(match[0], call, read, field), text)  # type: ignore[misc]
+    return text
+
+
+def _response(expression: Expression, frame: pd.DataFrame, scope: Scope) -> pd.Series:
+    names = columns_in([expression], frame)
+    if not names and not any(name in scope for name in expression.names()):
+        raise scope.not_found(expression.text, frame.columns)
+    columns = select(frame, names)
+    response = as_numbers(as_column(Evaluator(columns, scope, {})(expression), expression.text, frame.index), True)
+    missing = columns.isna().any(axis=1).to_numpy()
+    if names:
+        as_numbers(response[~missing])  # sqrt(-1) is an error, and not a response to predict
+    response = response.mask(missing)
+    observed = Observed("positive", frame, {"mean": response}, {})
+    observed.refuse(observed.y < 0, "is negative", "A delta model is for responses that are zero or positive.")
+    if (observed.y > 0).sum() in (0, observed.seen.sum()):
+        raise InputError(
+            f"A delta model needs both zeros and positive values in {expression.text!r}. "
+            "With no zeros, use family='gamma' or 'lognormal' by itself."
+        )
+    return response
+
+
+def delta(
+    formula: str,
+    data: Any,
+    family: str = "gamma",
+    *,
+    field: str = "shared",
+    weights: Any = None,
+    offset: Any = None,
+    control_family: Mapping[str, Any] | None = None,
+    env: Mapping[str, Any] | None = None,
+) -> list[Likelihood]:
+    """The two likelihoods of a delta model, for `inla`: 'presence', a binomial, and 'positive'.
+
+    Both have every row of the data, and fixed effects of their own.
+
+    Args:
+        formula: its response is zero or positive, and its right side serves both parts.
+        data: as in `inla`.
+        family: of the positive part, "gamma" or "lognormal".
+        field: what the positive part has for each f() term u. With "shared", 'u_positive' is u times an estimated
+            scale. With "separate", it is an independent term of the same kind.
+        weights: multipliers of each row's log-likelihood, in both parts.
+        offset: added to the positive part's predictor. An offset() in the formula is in both.
+        control_family: for the positive part.
+        env: objects that the formula names.
+    """
+    require_known("family for a delta model", [family], ("gamma", "lognormal"))
+    require_known("`field`", [field], ("shared", "separate"))
+    parsed, frame, variables = parse_formula(formula), as_frame(data), caller_variables()
+    if parsed.response is None:
+        raise InputError(f"The formula of a delta model must have a response before its ~: {formula!r}.")
+    scope = Scope(ChainMap(dict(env or {}), variables))
+    response, label = _response(parsed.response, frame, scope), parsed.response.text.replace("`", "")
+    is_positive, where_positive = f"{label} > 0", f"{label} where positive"
+    columns = {
+        is_positive: (response > 0).astype(float).mask(response.isna()),
+        where_positive: response.where(response > 0),
+    }
+    frame = frame.assign(**{name: column.to_numpy() for name, column in columns.items()})
+    right = _positive_side(parsed, Evaluator(frame, scope, {}, columns_last=True), field)
+    both = {"weights": weights, "env": env}
+    positive = {"offset": offset, "control_family": control_family}
+    likelihoods = [
+        Likelihood(f"`{is_positive}` ~ {_right_side(parsed)}", frame, "binomial", name="presence", **both),
+        Likelihood(f"`{where_positive}` ~ {right}", frame, family, name="positive", **both, **positive),
+    ]
+    for one in likelihoods:
+        one._variables = variables  # the user's, and not this function's
+    return likelihoods
