@@ -5,7 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, listing
+
+_BLANKS = ["", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "nd", "none", "null", "missing"]
+_NUMERIC = ("floating", "integer", "boolean", "decimal", "mixed-integer-float")
+
+
+def _is_shuffled(index: pd.Index, rows: pd.Index) -> bool:
+    return (
+        not index.equals(rows)
+        and index.nlevels == rows.nlevels
+        and bool(index.isin(rows).all() and rows.isin(index).all())
+    )
 
 
 def as_column(value: Any, name: str, rows: pd.Index) -> pd.Series:
@@ -17,20 +29,37 @@ def as_column(value: Any, name: str, rows: pd.Index) -> pd.Series:
         raise InputError(f"{name!r} must be a column, but it is a {type(value).__name__}. Is it missing from the data?")
     if np.ndim(value) > 1 or (np.ndim(value) == 1 and len(value) != len(rows)):
         raise InputError(f"{name!r} has shape {np.shape(value)}, but must have one value for each of {len(rows)} rows.")
-    if isinstance(value, pd.Series):
-        return value.set_axis(rows).rename(name)
-    return pd.Series(value if np.isscalar(value) else np.asarray(value), index=rows, name=name)
+    if not isinstance(value, pd.Series):
+        return pd.Series(
+            np.asarray(value) if hasattr(value, "to_numpy") and not hasattr(value, "isna") else value,
+            index=rows,
+            name=name,
+        )
+    if _is_shuffled(value.index, rows):
+        raise InputError(
+            f"{name!r} has the rows of `data` in another order, so it could be matched by label or by position. "
+            "Put it in `data` as a column, or pass its .to_numpy()."
+        )
+    return value.set_axis(rows).rename(name)
 
 
 def is_text(column: pd.Series) -> bool:
-    return column.dtype.kind in "OUST" and not isinstance(column.dtype, pd.CategoricalDtype)
+    if column.dtype.kind not in "OUST" or column.dtype.name in ("category", "geometry"):
+        return False
+    return pd.api.types.infer_dtype(column) in ("string", "bytes", "mixed", "mixed-integer")
+
+
+def is_category(value: Any) -> bool:
+    return isinstance(getattr(value, "dtype", None), pd.CategoricalDtype)
 
 
 def refuse_numbers_as_text(column: pd.Series) -> None:
     """A numeric column with one 'n/a' in it is read as text, and would become a factor with a level for each row."""
     labels = pd.Series(column.dropna().unique()).astype(str)
-    cleaned = labels.str.replace(r"[\s,'%]", "", regex=True).str.replace("−", "-")
-    if len(labels) and pd.to_numeric(cleaned, errors="coerce").notna().mean() > 0.5:
+    cleaned = labels.str.replace("[\\s\u00a0\u202f,.'%<>$€£]", "", regex=True).str.replace("−", "-")
+    numeric = pd.to_numeric(cleaned[~cleaned.str.lower().isin(_BLANKS)], errors="coerce").notna()
+    with_units = labels.str.fullmatch(r"\s*-?\d+[.,]\d+\s*[^\d.,]{1,8}")
+    if numeric.mean() > 0.5 or with_units.mean() > 0.5:
         odd = labels[pd.to_numeric(labels, errors="coerce").isna() | (labels != labels.str.strip())]
         rows = column.index[column.astype(str).isin(odd)]
         cause = f", because of {listing(odd)} in rows {listing(rows)}" if len(odd) else ""
@@ -42,9 +71,9 @@ def refuse_numbers_as_text(column: pd.Series) -> None:
 
 def as_numbers(column: pd.Series, missing_allowed: bool = False) -> pd.Series:
     """The column as finite float64."""
-    plain = column.astype(object).infer_objects() if isinstance(column.dtype, pd.CategoricalDtype) else column
+    plain = column.astype(object).infer_objects() if is_category(column) else column
     kind = "floating" if plain.dtype.kind in "biuf" or plain.isna().all() else pd.api.types.infer_dtype(plain.dropna())
-    if kind not in ("floating", "integer", "boolean", "decimal", "mixed-integer-float"):
+    if kind not in _NUMERIC:
         if is_text(plain):
             refuse_numbers_as_text(plain)
         raise InputError(
@@ -59,3 +88,8 @@ def as_numbers(column: pd.Series, missing_allowed: bool = False) -> pd.Series:
             "Correct those rows or remove them."
         )
     return numbers
+
+
+def numbers_of(value: Any) -> Floats:
+    """A function's argument as float64, in which a value may be missing."""
+    return as_numbers(value if isinstance(value, pd.Series) else pd.Series(value, name="x"), True).to_numpy()

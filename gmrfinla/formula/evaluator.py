@@ -1,7 +1,6 @@
 """Evaluating an expression on a frame by walking its tree. Nothing is handed to `eval`."""
 
 import ast
-import operator
 from functools import reduce
 from typing import Any
 
@@ -9,54 +8,28 @@ import numpy as np
 import pandas as pd
 
 from gmrfinla.errors import InputError
+from gmrfinla.formula.columns import as_column, is_text, refuse_numbers_as_text
 from gmrfinla.formula.expression import Expression
-from gmrfinla.formula.scope import Scope, prefixes
+from gmrfinla.formula.functions import FUNCTIONS
+from gmrfinla.formula.operators import ARITHMETIC, LOGIC, number
+from gmrfinla.formula.scope import NeedsEnvError, Scope, prefixes
+
+_SUMMARIES = (np.ndarray, pd.Series, tuple, pd.Timestamp, pd.Timedelta)
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    small = isinstance(base, int) and isinstance(exponent, int) and abs(base) < 2**20 and 0 <= exponent < 20
-    return base**exponent if small else np.float_power(base, exponent)
+def _own_copy(column: pd.Series) -> pd.Series:
+    """A function may write to its argument. A geometry column gets its methods back."""
+    if column.dtype.name != "geometry":
+        return column.copy()
+    import geopandas
 
-
-_ARITHMETIC: dict[type, Any] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: _power,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_LOGIC: dict[type, Any] = {
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.In: lambda item, collection: np.isin(item, list(collection)),
-    ast.NotIn: lambda item, collection: ~np.isin(item, list(collection)),
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
-    ast.Not: np.logical_not,
-    ast.Invert: np.logical_not,
-}
-
-
-def _number(value: Any) -> Any:
-    """Arithmetic on a column is in float64: integers would overflow, and True + True would be True."""
-    if isinstance(value, str | list | tuple):
-        raise TypeError("arithmetic needs numbers")
-    is_column = isinstance(value, pd.Series | np.ndarray) and value.dtype.kind in "biu"
-    return value.astype(float) if is_column else value
+    return geopandas.GeoSeries(column.copy())
 
 
 class Evaluator:
     """`learned` keeps what the training rows decided, so that new rows are transformed as those were.
 
-    That is the state of `scale()`, `poly()` and the splines, and any one number made of a column, such as its mean.
+    That is the state of `scale()`, `poly()` and the splines, and any summary of a column, such as its mean.
     With `columns_last`, for the options of f(), a column does not hide a variable of the same name.
     """
 
@@ -70,37 +43,74 @@ class Evaluator:
         except InputError:
             raise
         except Exception as error:
-            texts = [name for name in expression.names() if name in self.frame and self.frame[name].dtype.kind == "O"]
-            hint = f" Column {texts[0]!r} is not numeric; pd.to_numeric will show why." if texts else ""
-            raise InputError(f"Cannot work out {expression.text}: {error}.{hint}") from error
+            texts = [name for name in expression.names() if name in self.frame and is_text(self.frame[name])]
+            for name in texts:
+                if isinstance(error, TypeError) and "quote" not in str(error):
+                    refuse_numbers_as_text(self.frame[name])
+            hint = f" Column {texts[0]!r} is text." if texts else ""
+            raise InputError(f"Cannot work out {expression.text}: {str(error).rstrip('.')}.{hint}") from error
 
     def _name(self, name: str) -> Any:
+        refusal = None
         for head in prefixes(name):
-            in_frame, in_scope = head in self.frame.columns, head in self.scope
-            if in_frame or in_scope:
-                from_frame = in_frame and not (in_scope and self.columns_last)
-                value = self.frame[head] if from_frame else self.scope.variable(head)
+            for from_frame in (False, True) if self.columns_last else (True, False):
+                if head not in (self.frame.columns if from_frame else self.scope):
+                    continue
+                value = _own_copy(self.frame[head]) if from_frame else self.scope.variable(head)
                 try:
                     return reduce(self.scope.member, name[len(head) :].split(".")[1:], value)
-                except AttributeError:
-                    break
-        raise self.scope.not_found(name, self.frame.columns)
+                except AttributeError:  # a column called np does not hide np.log
+                    continue
+                except NeedsEnvError as error:
+                    refusal = error
+        raise refusal or self.scope.not_found(name, self.frame.columns)
+
+    def _by_row(self, value: Any, node: ast.expr) -> Any:
+        """What has a value for each row becomes a series on the rows, so that pandas never aligns it by label."""
+        rows = self.frame.index
+        if self.columns_last or type(value) not in (np.ndarray, pd.Series) or value.shape != (len(rows),):
+            return value
+        if isinstance(value, np.ndarray) and not self._reads_columns(node):
+            return value
+        return as_column(value, ast.unparse(node), rows)
+
+    def _reads_columns(self, node: ast.expr) -> bool:
+        return any(head in self.frame.columns for name in Expression("", node).names() for head in prefixes(name))
 
     def _call(self, node: ast.Call) -> Any:
-        key = ast.unparse(node)
-        if np.isscalar(self.learned.get(key)):
-            return self.learned[key]
+        key = ast.dump(node)
+        first_time = key not in self.learned
+        memory = self.learned.setdefault(key, {})
+        if "summary" in memory:
+            return memory["summary"]
         function = self.scope.function(node.func.id) if isinstance(node.func, ast.Name) else None
-        function = function or self._visit(node.func)
+        function = self._visit(node.func) if function is None else function
         self.scope.require_callable(function, ast.unparse(node.func))
         arguments = [self._visit(argument) for argument in node.args]
         named = {str(keyword.arg): self._visit(keyword.value) for keyword in node.keywords}
+        if all(function is not FUNCTIONS[name] for name in ("list", "dict")):
+            named = {name.replace(".", "_"): value for name, value in named.items()}
+        if isinstance(function, np.ufunc) and function is not np.invert and not self.columns_last:
+            arguments = [number(value) if isinstance(value, pd.Series) else value for value in arguments]
         if getattr(function, "__is_stateful_transform__", False):
-            named["_state"] = self.learned.setdefault(key, {})
-        result = function(*arguments, **named)
-        if np.isscalar(result) and any(name in self.frame.columns for name in Expression(key, node).names()):
-            self.learned[key] = result
-        return result
+            named["_state"] = memory.setdefault("state", {})
+        try:
+            result = function(*arguments, **named)
+        except InputError as error:
+            if type(error) is not InputError:
+                raise
+            raise InputError(f"In {ast.unparse(node)[:80]}: {error}") from None
+        if first_time and self._is_summary(result) and self._reads_columns(node):
+            memory["summary"] = result
+        return self._by_row(result, node)
+
+    def _is_summary(self, value: Any) -> bool:
+        return np.isscalar(value) or (isinstance(value, _SUMMARIES) and np.shape(value)[:1] != (len(self.frame),))
+
+    def _subscript(self, owner: Any, key: Any) -> Any:
+        if isinstance(owner, dict) and isinstance(key, pd.Series):
+            return key.astype(object).map(owner)
+        return owner.iloc[key] if isinstance(owner, pd.DataFrame) and isinstance(key, tuple) else owner[key]
 
     def _visit(self, node: ast.expr) -> Any:
         visit = self._visit
@@ -108,29 +118,28 @@ class Evaluator:
             case ast.Constant(value):
                 return value
             case ast.Name(name):
-                return self._name(name)
+                return self._by_row(self._name(name), node) if "." in name else self._name(name)
             case ast.Call():
                 return self._call(node)
             case ast.Attribute(owner, name):
-                return self.scope.member(visit(owner), name)
+                return self._by_row(self.scope.member(visit(owner), name), node)
             case ast.Subscript(owner, key):
-                return visit(owner)[visit(key)]
+                return self._by_row(self._subscript(visit(owner), visit(key)), node)
             case ast.Slice(lower, upper, step):
                 return slice(*(None if end is None else visit(end) for end in (lower, upper, step)))
             case ast.List(items):
                 return [visit(item) for item in items]
             case ast.Tuple(items):
                 return tuple(visit(item) for item in items)
-            case ast.Dict(keys, values) if all(keys):
+            case ast.Dict(keys, values):
                 return {visit(key): visit(value) for key, value in zip(keys, values, strict=True) if key}
-            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _ARITHMETIC[type(op)](_number(visit(left)), _number(visit(right)))
+            case ast.BinOp(left, op, right):
+                return ARITHMETIC[type(op)](number(visit(left)), number(visit(right)))
             case ast.UnaryOp(op, operand):
-                value = visit(operand)
-                return _LOGIC[type(op)](value) if type(op) in _LOGIC else _ARITHMETIC[type(op)](_number(value))
+                return (LOGIC | ARITHMETIC)[type(op)](number(visit(operand)))
             case ast.BoolOp(op, values):
-                return reduce(_LOGIC[type(op)], map(visit, values))
-            case ast.Compare(left, ops, others) if all(type(op) in _LOGIC for op in ops):
+                return reduce(LOGIC[type(op)], map(visit, values))
+            case ast.Compare(left, ops, others):
                 sides = [visit(side) for side in (left, *others)]
-                return reduce(np.logical_and, (_LOGIC[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)))
+                return reduce(LOGIC[ast.And], (LOGIC[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)))
         raise InputError(f"A formula cannot hold {ast.unparse(node)!r}. Work it out first, as a column or a variable.")

@@ -1,24 +1,44 @@
 """An expression inside a formula, in R's spelling or Python's, as a Python syntax tree."""
 
 import ast
-import re
-import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from gmrfinla.errors import InputError
+from gmrfinla.formula.functions import FUNCTIONS
 
-NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
-STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-MOST_NESTING = 40
+STRING = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 
-_TOKEN = re.compile(
-    rf"(?P<string>{STRING})|`(?P<quoted>[^`]+)`|(?<==)\s*(?P<range>\d+\s*:\s*\d+)(?![.\d])|(?P<number>{NUMBER})L?"
-    rf"|(?P<member>(?<=[)\]])\.\w+)|(?P<name>{NAME})|(?P<operator>!=|&&?|\|\|?|%%|%/%|%in%|[\^!$])"
-)
-_OPERATORS = {"^": "**", "&": " and ", "|": " or ", "!": " not ", "%%": "%", "%/%": "//", "%in%": " in ", "$": "."}
-_OPERATORS |= {"&&": " and ", "||": " or ", "!=": "!="}
-_KEYWORDS = {"and", "or", "not", "in", "True", "False", "None"}
+_FILLING = {"is.na", "isna", "isnull", "notna", "notnull", "isnan", "isfinite", "fillna", "nan_to_num"}
+
+
+def _names(node: ast.AST, skipped: Callable[[ast.AST, ast.AST], bool]) -> Iterator[str]:
+    if isinstance(node, ast.Name):
+        yield node.id
+    for child in ast.iter_child_nodes(node):
+        if skipped(node, child):
+            continue
+        if isinstance(node, ast.Call) and child is node.func and isinstance(child, ast.Name):
+            yield child.id if "." in child.id and child.id not in FUNCTIONS else ""
+        else:
+            yield from _names(child, skipped)
+
+
+def _calls(node: ast.AST, names: set[str]) -> bool:
+    """Whether the node calls a function or a method of one of these names."""
+    name = getattr(node.func, "id", getattr(node.func, "attr", "")) if isinstance(node, ast.Call) else ""
+    return name in names or name.rpartition(".")[2] in names
+
+
+def _is_table(parent: ast.AST, child: ast.AST) -> bool:
+    """Whether the child is something to look rows up in."""
+    match parent:
+        case ast.Subscript(ast.Name() as owner, ast.Name()):
+            return child is owner
+        case ast.Compare(_, [ast.In() | ast.NotIn()], [collection]):
+            return child is collection
+        case ast.Call(function):
+            return child is not function and _calls(parent, {"map", "replace"})
+    return isinstance(parent, ast.keyword) and parent.arg in ("levels", "labels", "knots", "breaks")
 
 
 @dataclass(frozen=True)
@@ -36,47 +56,12 @@ class Expression:
     def named(name: str) -> "Expression":
         return Expression(name, ast.Name(name))
 
-    def names(self) -> list[str]:
-        """Those that may be columns: every name but the functions', and the objects whose methods are called."""
-        called = {id(node.func) for node in ast.walk(self.tree) if isinstance(node, ast.Call)}
-        found = (node for node in ast.walk(self.tree) if isinstance(node, ast.Name))
-        names = (node.id.rpartition(".")[0] if id(node) in called else node.id for node in found)
-        return list(dict.fromkeys(filter(None, names)))
+    def names(self, tables: bool = True) -> list[str]:
+        """Those that may start with a column: every name but a plain function's."""
+        found = _names(self.tree, lambda parent, child: not tables and _is_table(parent, child))
+        return list(dict.fromkeys(filter(None, found)))
 
-
-def _depth(tree: ast.AST) -> int:
-    depth, level = 0, [tree]
-    while level:
-        depth, level = depth + 1, [child for node in level for child in ast.iter_child_nodes(node)]
-    return depth
-
-
-def parse_expression(text: str) -> Expression:
-    """`^`, `&`, `|` and `!` get R's meaning and precedence. Any column name works, `yield` and `a.b` too."""
-    names: dict[str, str] = {}
-
-    def translate(token: re.Match[str]) -> str:
-        kind = str(token.lastgroup)
-        word = token[kind]
-        if kind == "operator":
-            return _OPERATORS[word]
-        if kind == "range":
-            first, last = map(int, word.split(":"))
-            return f"_seq({first}, {last})"
-        if kind == "quoted" or (kind == "name" and word not in _KEYWORDS):
-            return names.setdefault(word, f"_{len(names)}")
-        return word
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(f"({_TOKEN.sub(translate, text)})", mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"Cannot read {text!r} in the formula. Check its commas, quotes and brackets.") from None
-    if _depth(tree) > 5 * MOST_NESTING:
-        raise InputError(f"{text[:40]!r}... is nested too deeply. Work it out as a column first.")
-    original = {stand_in: name for name, stand_in in names.items()} | {"_seq": "seq"}
-    for node in ast.walk(tree):
-        for attribute in ("id", "attr", "arg"):
-            if getattr(node, attribute, None) in original:
-                setattr(node, attribute, original[getattr(node, attribute)])
-    return Expression(" ".join(text.split()).strip("`") if isinstance(tree, ast.Name) else " ".join(text.split()), tree)
+    def filled(self) -> list["Expression"]:
+        """The parts that deal with missing values themselves, such as is.na(x) and x.fillna(0)."""
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call) and _calls(node, _FILLING))
+        return [Expression("", call) for call in calls]

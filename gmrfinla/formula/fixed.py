@@ -1,76 +1,123 @@
 """The model matrix of a formula's fixed effects. formulaic chooses the contrasts and multiplies them out."""
 
+import math
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from formulaic import FactorValues, ModelSpec
+from formulaic import FactorValues, ModelSpec, SimpleFormula
+from formulaic.parser.types import Factor, Term
 
-from gmrfinla.errors import InputError, listing, suggestion
-from gmrfinla.formula.columns import as_column, as_numbers, is_text, refuse_numbers_as_text
+from gmrfinla.errors import InputError, listing
+from gmrfinla.formula.columns import as_column, as_numbers, is_category, is_text, refuse_numbers_as_text
 from gmrfinla.formula.evaluator import Evaluator
+from gmrfinla.formula.factors import codes_among, levels_of
 from gmrfinla.formula.parser import Formula
 
 INTERCEPT = "(Intercept)"
+MOST_COLUMNS = 10_000
+
+_ONE = Factor("1", eval_method="literal")
+
+
+def _table(value: Any) -> pd.DataFrame | None:
+    """The value as several columns, if it is."""
+    inner = getattr(value, "__wrapped__", value)
+    if isinstance(inner, dict):
+        return pd.DataFrame({name: column for name, column in inner.items() if not str(name).startswith("__")})
+    if np.ndim(inner) != 2 or np.shape(inner)[1] == 1:
+        return None
+    if isinstance(inner, pd.DataFrame) and inner.columns.is_unique:
+        return inner.reset_index(drop=True)
+    return pd.DataFrame(inner.toarray() if sp.issparse(inner) else np.asarray(inner)).rename(columns=lambda i: i + 1)
 
 
 class FixedEffects:
-    """The first rows that it is given decide the levels and contrasts, for all later ones."""
+    """The first rows that it is given decide the levels and contrasts, for all later ones.
+
+    `terms` has the term of each of `names`: its variables' texts.
+    """
 
     def __init__(self, formula: Formula) -> None:
         self._formula = formula
-        self._levels: dict[str, pd.Index] = {}
+        self._levels: dict[str, pd.Index | None] = {}
         self._spec: ModelSpec | None = None
         self.names: list[str] = []
+        self.terms: list[tuple[str, ...]] = []
 
-    def _factor(self, stand_in: str, column: pd.Series) -> pd.Categorical:
-        if self._spec is None:
-            self._levels[stand_in] = column.astype("category").cat.remove_unused_categories().cat.categories
-        levels, labels = self._levels[stand_in], column.astype(object)
-        codes = levels.astype(object).get_indexer(labels)
-        if (codes < 0).any():
-            unseen = labels[codes < 0]
+    def relearn(self, stand_in: str, evaluate: Evaluator) -> None:
+        """Take one variable's levels from other rows than the first."""
+        self._levels.pop(stand_in, None)
+        self._spec = None
+        self._variable(stand_in, evaluate)
+
+    def _variable(self, stand_in: str, evaluate: Evaluator) -> Any:
+        expression, rows = self._formula.variables[stand_in], evaluate.frame.index
+        text, value = expression.text, evaluate(expression)
+        if (table := _table(value)) is not None:
+            return {name: as_numbers(as_column(table[name].to_numpy(), text, rows)).to_numpy() for name in table}
+        if np.isscalar(value):
             raise InputError(
-                f"{column.name!r} has levels that the fit has no coefficient for: {listing(unseen.unique())} in rows "
-                f"{listing(unseen.index)}.{suggestion(unseen.iloc[0], levels)} Its levels are {listing(levels)}. "
-                "To predict new levels, make it a random effect."
+                f"{text!r} is the single value {listing([value])}, but a term needs one for each row. "
+                "Is a column missing from the data? The row-by-row max() and min() are pmax() and pmin()."
             )
-        return pd.Categorical.from_codes(codes, levels)
-
-    def _variable(self, stand_in: str, value: Any, rows: pd.Index) -> Any:
-        text, inner = self._formula.variables[stand_in].text, getattr(value, "__wrapped__", value)
-        if isinstance(inner, dict) or (np.ndim(inner) == 2 and np.shape(inner)[1] > 1):
-            names = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
-            table = pd.DataFrame(inner) if isinstance(inner, dict) else pd.DataFrame(np.asarray(inner), columns=names)
-            return {name: as_numbers(as_column(table[name], text, rows)).to_numpy() for name in table}
-        column = as_column(inner, text, rows).infer_objects()
+        column = as_column(value, text, rows).infer_objects()
         coded = isinstance(value, FactorValues) and value.__formulaic_metadata__.encoder is not None
-        if self._spec is not None:
-            is_factor = stand_in in self._levels
-        else:
-            if is_text(column) and not coded:
+        if stand_in not in self._levels:
+            if is_text(column):
                 refuse_numbers_as_text(column)
-            is_factor = coded or is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)
-        if not is_factor:
+            self._levels[stand_in] = levels_of(column) if is_text(column) or is_category(column) else None
+        levels = self._levels[stand_in]
+        if levels is None:
             return pd.Series(as_numbers(column).to_numpy())
-        factor = pd.Series(self._factor(stand_in, column))
+        if column.hasnans:
+            raise InputError(f"{text!r} is missing in rows {listing(rows[column.isna()])}. Correct or remove them.")
+        remedy = "To predict new levels, make it a random effect."
+        codes = codes_among(column, levels, "the fit has no coefficient for", remedy)
+        factor = pd.Series(pd.Categorical.from_codes(codes, levels))
         return FactorValues(factor, metadata=value.__formulaic_metadata__) if coded else factor
 
+    def _new_spec(self, values: dict[str, Any]) -> ModelSpec:
+        widths = {name: len(value) if isinstance(value, dict) else 1 for name, value in values.items()}
+        widths |= {name: max(len(levels), 2) for name, levels in self._levels.items() if levels is not None}
+        if sum(math.prod(widths[name] for name in term) for term in self._formula.fixed) > MOST_COLUMNS:
+            widest = max(widths, key=widths.__getitem__)
+            raise InputError(
+                f"The fixed effects would have more than {MOST_COLUMNS} columns; "
+                f"{self._formula.variables[widest].text!r} alone has {widths[widest]}. Make it a random effect, "
+                "or leave out some interactions."
+            )
+        terms = [Term([Factor(name, eval_method="lookup") for name in term] or [_ONE]) for term in self._formula.fixed]
+        return ModelSpec(formula=SimpleFormula(terms), output="sparse", na_action="ignore")
+
+    def _name_columns(self, spec: ModelSpec) -> None:
+        texts = {name: expression.text for name, expression in self._formula.variables.items()}
+        self.names, self.terms = [], []
+        for part in spec.structure or ():
+            term = tuple(texts[factor.expr] for factor in part.term.factors if factor.expr in texts)
+            for column in part.columns:
+                name = re.sub(r"(?:^|(?<=:))v\d+v(?=$|[:\[])", lambda match: texts.get(match[0], match[0]), column)
+                self.names.append(INTERCEPT if column == "Intercept" else name)
+                self.terms.append(term)
+        repeated = pd.Index(self.names)[pd.Index(self.names).duplicated()]
+        if len(repeated):
+            raise InputError(f"Two fixed effects would be called {listing(repeated)}. Rename a column or a level.")
+
     def matrix(self, evaluate: Evaluator) -> sp.csr_array:
-        rows, variables = evaluate.frame.index, self._formula.variables
+        count, variables = len(evaluate.frame), self._formula.variables
         if not variables:
-            self.names = [INTERCEPT] * len(self._formula.fixed)
-            return sp.csr_array(np.ones((len(rows), len(self.names))))
-        values = {name: self._variable(name, evaluate(expression), rows) for name, expression in variables.items()}
-        spec = self._spec or ModelSpec(formula=self._formula.fixed, output="sparse", na_action="ignore")
-        matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(len(rows))), context=values)
-        self._spec = matrix.model_spec
-        self.names = [
-            re.sub(r"(?:^|(?<=:))v\d+v", lambda match: variables[match[0]].text, name)
-            if name != "Intercept"
-            else INTERCEPT
-            for name in matrix.model_spec.column_names
-        ]
+            self.names, self.terms = [INTERCEPT] * len(self._formula.fixed), list(self._formula.fixed)
+        if not variables or (not count and self._spec is not None):
+            return sp.csr_array(np.ones((count, len(self.names))))
+        values = {name: self._variable(name, evaluate) for name in variables}
+        spec = self._spec or self._new_spec(values)
+        try:
+            matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(count)), context=values)
+        except Exception as error:
+            raise InputError(f"Cannot code the fixed effects of {self._formula.text!r}: {error}") from error
+        if self._spec is None:
+            self._spec = matrix.model_spec
+            self._name_columns(matrix.model_spec)
         return sp.csr_array(matrix.__wrapped__, dtype=float)

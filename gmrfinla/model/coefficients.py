@@ -15,6 +15,7 @@ from gmrfinla.formula.fixed import INTERCEPT
 from gmrfinla.latent.coefficients import Coefficients
 from gmrfinla.model.likelihood import options_of
 from gmrfinla.model.observations import Observations
+from gmrfinla.model.predictor import learn_together
 from gmrfinla.priors.base import checked_number
 
 _DEFAULTS = {"mean": 0.0, "prec": 0.001, "mean_intercept": 0.0, "prec_intercept": 0.0}
@@ -28,6 +29,14 @@ class _Coefficient:
     keys: tuple[str, ...]  # what a dict in control_fixed may call it, the most specific first
     is_intercept: bool
     prior: priors.Prior | None = None  # a family's own parameter brings one
+    is_shared: bool = False
+
+
+def _names_in(shared: Any) -> list[str]:
+    names = [shared] if isinstance(shared, str) or not isinstance(shared, Iterable) else list(shared)
+    if shared is not None and not all(isinstance(name, str) for name in names):
+        raise InputError(f"`shared` must be a list of the names of fixed effects, not {shared!r}.")
+    return [] if shared is None else names
 
 
 def _setting(option: str, given: Any, coefficient: _Coefficient) -> Any:
@@ -43,13 +52,16 @@ class FixedBlock:
     """
 
     def __init__(self, likelihoods: list[Observations], shared: Iterable[str] | str | None, control: Any) -> None:
-        self._shared = [shared] if isinstance(shared, str) else list(shared or [])
+        self._shared = _names_in(shared)
+        self.doubts: list[str] = []
+        self._code_alike(likelihoods)
         self._shareable: set[str] = set()
         self._coefficients: dict[str, _Coefficient] = {}
         self.places: dict[tuple[str, str | None], Integers] = {}
         for one in likelihoods:
             for name, predictor in one.predictors.items():
-                names = [self._add(one.name, name, predictor.prefix, column) for column in predictor.fixed.names]
+                columns = zip(predictor.fixed.names, predictor.fixed.terms, strict=True)
+                names = [self._add(one.name, name, predictor.prefix, *column) for column in columns]
                 self.places[one.name, name] = self._positions(names)
             prefix = f"{one.name}/" * (len(likelihoods) > 1)
             own = {prefix + name: prior for name, prior in one.family.parameters(one.observed).items()}
@@ -57,7 +69,7 @@ class FixedBlock:
             self.places[one.name, None] = self._positions(own)
         require_known("fixed effect in `shared`", self._shared, sorted(self._shareable))
         self.names = list(self._coefficients)
-        self.doubts: list[str] = []
+        self._doubt_sharing(likelihoods)
         self._set_priors(options_of("control_fixed", control, tuple(_DEFAULTS)))
         self.basis = self._choose_basis(likelihoods)
         self.model = Coefficients(self.means, self.precisions, self.basis)
@@ -66,9 +78,43 @@ class FixedBlock:
         position = {name: i for i, name in enumerate(self._coefficients)}
         return np.array([position[name] for name in names], int)
 
-    def _add(self, likelihood: str, predictor: str, prefix: str, column: str) -> str:
+    def _code_alike(self, likelihoods: list[Observations]) -> None:
+        """A shared coefficient must mean one thing: one baseline for its factor, one mean and sd for its scale()."""
+        users: dict[str, list[tuple[Observations, str]]] = {}
+        for one in likelihoods:
+            for name, predictor in one.predictors.items():
+                columns = zip(predictor.fixed.names, predictor.fixed.terms, strict=True)
+                terms = [term for column, term in columns if self._shares(name, column, term)]
+                terms += [term for term in predictor.formula.written() if self._shares(name, "", term)]
+                for text in dict.fromkeys(text for term in terms for text in term):
+                    users.setdefault(text, []).append((one, name))
+        changed = {}
+        for text, owners in users.items():
+            if len(owners) > 1 and learn_together(text, [one.predictors[name] for one, name in owners]):
+                changed |= dict.fromkeys(owners)
+        for one, name in changed:
+            one.evaluated[name] = one.predictors[name].evaluate(one.frame)
+
+    def _shares(self, predictor: str, column: str, term: tuple[str, ...]) -> bool:
+        names = (column, ":".join(term))
+        return any(name in self._shared or f"{predictor}/{name}" in self._shared for name in names if name)
+
+    def _doubt_sharing(self, likelihoods: list[Observations]) -> None:
+        uses = np.bincount(np.concatenate(list(self.places.values())), minlength=len(self.names))
+        alone = [
+            name
+            for name, count in zip(self.names, uses, strict=True)
+            if count == 1 and self._coefficients[name].is_shared
+        ]
+        if alone and sum(len(one.predictors) for one in likelihoods) > 1:
+            self.doubts.append(
+                f"`shared` covers {listing(alone)}, which only one formula has. Write a shared term in the same way "
+                "in each formula, and give all of them an intercept or none."
+            )
+
+    def _add(self, likelihood: str, predictor: str, prefix: str, column: str, variables: tuple[str, ...]) -> str:
         """`shared` may name a coefficient or a whole factor, in every predictor or as 'predictor/name' in one."""
-        term = ":".join(part.split("[")[0] for part in column.split(":"))
+        term = ":".join(variables) or column
         anywhere, here = {column, term}, {f"{predictor}/{column}", f"{predictor}/{term}"}
         self._shareable |= anywhere | (here if prefix.endswith(f"{predictor}/") else set())
         name = prefix + column
@@ -78,7 +124,9 @@ class FixedBlock:
             name = f"{predictor}/{column}"
         owners = (prefix.rstrip("/"), predictor, likelihood) if name == prefix + column else ()
         keys = (name, prefix + term, f"{predictor}/{column}", column, term, *owners)
-        self._coefficients.setdefault(name, _Coefficient(keys, column == INTERCEPT))
+        self._coefficients.setdefault(
+            name, _Coefficient(keys, column == INTERCEPT, is_shared=self._shares(predictor, column, variables))
+        )
         return name
 
     def _set_priors(self, control: dict[str, Any]) -> None:
@@ -111,15 +159,33 @@ class FixedBlock:
         columns = self.places[likelihood, predictor][matrix.indices]
         return sp.csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(self.names)))
 
+    def _informative(self, one: Observations, predictor: str) -> sp.csr_array:
+        """The rows of a model matrix that have a response. A unit of several rows may hold its response in one."""
+        evaluated, seen = one.evaluated[predictor], one.observed.seen
+        by_row = len(one.predictors) == 1 and "site" not in one.arguments and not one.family.columns()
+        return self.spread_out(
+            evaluated.fixed[seen[evaluated.complete]] if by_row else evaluated.fixed, one.name, predictor
+        )
+
+    def _name_unused(self, used: Integers) -> None:
+        columns = {
+            int(position) for (_, name), places in self.places.items() if name is not None for position in places
+        }
+        unused = sorted(columns - set(used))
+        if unused:
+            self.doubts.append(
+                f"The fixed effects {listing([self.names[i] for i in unused], 12)} are zero in every row that has a "
+                "response, so their posterior is their prior. Check the labels that they name, or drop them."
+            )
+
     def _choose_basis(self, likelihoods: list[Observations]) -> sp.csr_array:
         """The identity, unless some columns are so nearly parallel (a year and the intercept) that digits would go."""
         size, identity = len(self.names), sp.eye_array(len(self.names), format="csr")
         if not 1 < size <= _MOST_TO_CHECK:
             return identity
-        design = sp.vstack(
-            [self.spread_out(e.fixed, one.name, name) for one in likelihoods for name, e in one.evaluated.items()]
-        )
+        design = sp.vstack([self._informative(one, name) for one in likelihoods for name in one.predictors])
         used = np.flatnonzero(abs(design).sum(axis=0))
+        self._name_unused(used)
         gram = (design.T @ design).toarray()[np.ix_(used, used)]
         lengths = np.sqrt(np.diag(gram))
         if not len(used) or np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] * _WORST_CONDITION > 1:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from gmrfinla.errors import InputError, listing
+from gmrfinla.errors import InputError, listing, suggestion
+from gmrfinla.formula.columns import as_column
 
 
 def _from_other_library(data: Any) -> pd.DataFrame:
@@ -17,6 +19,7 @@ def _from_other_library(data: Any) -> pd.DataFrame:
     except TypeError:
         raise InputError(
             f"`data` must be a pandas, GeoPandas or polars frame, or a dict of arrays, not a {type(data).__name__}."
+            + " Call its .collect() first." * hasattr(data, "collect")
         ) from None
     columns: dict[str, Any] = {}
     for name, kind in table.schema.items():  # column by column, since a whole frame would need pyarrow
@@ -31,11 +34,15 @@ def _from_other_library(data: Any) -> pd.DataFrame:
 
 
 def _from_arrays(data: Mapping[str, Any]) -> pd.DataFrame:
-    shapes = {name: np.shape(values) for name, values in data.items()}
+    try:
+        shapes = {name: np.shape(values) for name, values in data.items()}
+    except ValueError:
+        raise InputError("The arrays in `data` must be one-dimensional, but one holds lists of its own.") from None
     if len(set(shapes.values()) - {()}) != 1 or any(len(shape) > 1 for shape in shapes.values()):
         raise InputError(f"The arrays in `data` must be one-dimensional and equally long. Their shapes are {shapes}.")
-    # Without their own indexes, series line up by position as arrays do.
-    return pd.DataFrame({k: v.reset_index(drop=True) if isinstance(v, pd.Series) else v for k, v in data.items()})
+    indexes = [values.index for values in data.values() if isinstance(values, pd.Series)]
+    rows = indexes[0] if indexes else pd.RangeIndex(max(shapes.values())[0])
+    return pd.DataFrame({k: as_column(v, k, rows).array if shapes[k] else v for k, v in data.items()}, index=rows)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -44,23 +51,35 @@ def as_frame(data: Any) -> pd.DataFrame:
         frame = data
     else:
         frame = _from_arrays(data) if isinstance(data, Mapping) else _from_other_library(data)
+    if frame.columns.nlevels > 1:
+        raise InputError("`data` has several levels of column names. Flatten them, so that each column has one name.")
     if not len(frame):
         raise InputError("`data` has no rows. Check the filter that made it.")
     return frame
 
 
+def _plain(column: pd.Series) -> Any:
+    held = pd.api.types.infer_dtype(column) if column.dtype == object else column.dtype.kind
+    kinds = {"b": bool, "boolean": bool, "i": np.int64, "u": np.int64, "integer": np.int64}
+    if held in kinds and not column.hasnans and (held in ("b", "boolean", "i") or column.abs().max() < 2**63):
+        return column.to_numpy(kinds[held])
+    if held in ("b", "boolean", "f", "floating", "decimal", "mixed-integer-float") or (
+        held in kinds and column.hasnans
+    ):
+        return column.to_numpy(float, na_value=np.nan)
+    if held in ("mixed", "unknown-array") and shapely.is_valid_input(column.to_numpy()).all():
+        import geopandas
+
+        return geopandas.GeoSeries(column.to_numpy()).array
+    return column.array
+
+
 def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """A copy of these columns, with numbers as NumPy's int64 or float64."""
-    repeated = [name for name in names if (frame.columns == name).sum() > 1]
+    for name in names:
+        if name not in frame.columns:
+            raise InputError(f"The model needs column {name!r}, which the data lack.{suggestion(name, frame.columns)}")
+    repeated = [name for name in names if name in frame.columns[frame.columns.duplicated()]]
     if repeated:
         raise InputError(f"`data` has more than one column called {listing(repeated)}. Rename or drop the others.")
-    columns = {}
-    for name in names:
-        column = frame[name]
-        if column.dtype.kind in "biuf":
-            whole = column.dtype.kind != "f" and not column.hasnans
-            kind = (bool if column.dtype.kind == "b" else np.int64) if whole else float
-            columns[name] = column.to_numpy(kind, copy=True) if whole else column.to_numpy(kind, na_value=np.nan)
-        else:
-            columns[name] = column.array
-    return pd.DataFrame(columns, index=frame.index, copy=True)
+    return pd.DataFrame({name: _plain(frame[name]) for name in names}, index=frame.index.copy(deep=True), copy=True)

@@ -7,7 +7,7 @@ from typing import Any
 from gmrfinla.errors import InputError, listing, require_known, unknown
 from gmrfinla.families import FAMILIES, Family
 from gmrfinla.formula.parser import Formula, parse_formula
-from gmrfinla.formula.scope import caller_variables
+from gmrfinla.formula.scope import caller_variables, prefixes, snapshot
 from gmrfinla.model.frames import as_frame
 
 ARGUMENTS = ("E", "Ntrials", "weights", "offset", "site")
@@ -69,19 +69,27 @@ class Likelihood:
     ) -> None:
         require_known("argument of Likelihood", others, ("family", "name", *ARGUMENTS, "control_family", "env"))
         control = options_of("control_family", control_family, ("link", "hyper"))
-        self._family, self._hyper = _family(family, control.get("link")), control.get("hyper")
+        self._family, self._hyper = _family(family, control.get("link")), snapshot(control.get("hyper"))
         if isinstance(formula, Mapping):
             self._family = self._family.for_predictors(tuple(formula))
         self._formulas = _formulas(formula, self._family)
-        self._frame = None if data is None else as_frame(data).copy(deep=False)
+        self._frame = None if data is None else as_frame(data).copy()
         given = dict(zip(ARGUMENTS, (E, Ntrials, weights, offset, site), strict=True))
-        self._arguments = {key: value for key, value in given.items() if value is not None}
+        self._arguments = {key: snapshot(value) for key, value in given.items() if value is not None}
         for key in set(self._arguments) - {"weights", "offset", *self._family.arguments}:
             takers = [other for other, kind in FAMILIES.items() if key in kind.arguments]
             raise InputError(f"Family {self._family.name!r} does not use `{key}`, which is for {listing(takers, 20)}.")
-        self._env, self._variables = dict(env or {}), caller_variables()
+        if env is not None and not isinstance(env, Mapping):
+            raise InputError(f"`env` must be a dict from names to objects, not a {type(env).__name__}.")
+        self._env, self._variables = self._as_now(env or {}), self._as_now(caller_variables())
         response = self._formulas[self._family.predictors[0]].response
         self.name: str = str(response.text if name is None and response else name)
+
+    def _as_now(self, variables: Mapping[str, Any]) -> dict[str, Any]:
+        """A loop that builds likelihoods may change an array or a dict before the fit reads it."""
+        expressions = [expression for formula in self._formulas.values() for expression in formula.expressions()]
+        named = {head for expression in expressions for name in expression.names() for head in prefixes(name)}
+        return {name: snapshot(value) if name in named else value for name, value in variables.items()}
 
     def __repr__(self) -> str:
         formulas = ", ".join(repr(formula.text) for formula in self._formulas.values())

@@ -1,5 +1,6 @@
 """A likelihood with its names resolved and its data checked."""
 
+import ast
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,29 +13,24 @@ from gmrfinla.families.observed import Observed
 from gmrfinla.formula.columns import as_column, as_numbers
 from gmrfinla.formula.evaluator import Evaluator
 from gmrfinla.formula.expression import Expression
-from gmrfinla.formula.scope import Scope
+from gmrfinla.formula.scope import Scope, prefixes
 from gmrfinla.model.frames import select
 from gmrfinla.model.likelihood import Likelihood
-from gmrfinla.model.predictor import Predictor, columns_in
+from gmrfinla.model.predictor import Predictor, columns_in, columns_required
 from gmrfinla.priors.hyperparameter import configure
+
+_ARRAYS = (np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray, list, range)
 
 
 def _arrays_among(variables: Mapping[str, Any], expressions: list[Expression], frame: pd.DataFrame) -> dict[str, Any]:
     """Variables that hold a value for each row. They join the data, so that they lose rows when it does."""
-    names = {name for expression in expressions for name in expression.names() if name not in frame.columns}
-    found = {name: variables[name] for name in names if isinstance(variables.get(name), np.ndarray | pd.Series | list)}
-    return {name: _aligned(values, name, frame) for name, values in found.items() if np.shape(values) == (len(frame),)}
-
-
-def _aligned(values: Any, name: str, frame: pd.DataFrame) -> Any:
-    if isinstance(values, pd.Series) and not values.index.equals(frame.index):
-        same_rows = len(values) == len(frame) and values.index.isin(frame.index).all()
-        if same_rows:
-            raise InputError(
-                f"{name!r} has the rows of `data` in another order, so it could be matched by label or by position. "
-                "Put it in `data` as a column, or pass its .to_numpy()."
-            )
-    return as_column(values, name, frame.index).array
+    names = [name for one in expressions for name in one.names(tables=False)]
+    names = [head for name in names if not columns_in([Expression.named(name)], frame) for head in prefixes(name)]
+    found = {name: variables[name] for name in names if isinstance(variables.get(name), _ARRAYS)}
+    by_row = {
+        name: values for name, values in found.items() if getattr(values, "ndim", 1) == 1 and len(values) == len(frame)
+    }
+    return {name: as_column(values, name, frame.index).array for name, values in by_row.items()}
 
 
 class Observations:
@@ -49,40 +45,50 @@ class Observations:
         self._responses = {name: f.response for name, f in self.formulas.items() if f.response is not None}
         expressions = [*self._responses.values(), *(e for f in self.formulas.values() for e in f.covariates())]
         self.arguments = {k: v if isinstance(v, str) else f"{k}=" for k, v in likelihood._arguments.items()}
-        extra = {f"{k}=": _aligned(v, k, frame) for k, v in likelihood._arguments.items() if not isinstance(v, str)}
+        given = {k: v for k, v in likelihood._arguments.items() if not isinstance(v, str)}
+        extra = {f"{k}=": as_column(v, k, frame.index).array for k, v in given.items()}
         extra |= _arrays_among(self.scope.variables, expressions, frame)
-        whole = frame.assign(**extra) if extra else frame
+        whole = frame.assign(**extra).copy()
         named = [*self.arguments.values(), *self.family.columns()]
         require_known(f"column in likelihood {self.name!r}", named, whole.columns)
         self._require_names(expressions, whole)
-        self.source = whole.copy(deep=False)  # every column, for results that are asked for by one
-        self.frame = select(whole, list(dict.fromkeys([*columns_in(expressions, whole), *named])))
-
-        several = len(self.formulas) > 1
-        self.predictors = {
-            name: Predictor(formula, self.scope, f"{self.name}/" * joint + f"{name}/" * several, whole)
-            for name, formula in self.formulas.items()
-        }
-        self.observed = self.observe(self.frame)
+        self._columns, self._joint = list(dict.fromkeys([*columns_in(expressions, whole), *named])), joint
+        self._adopt(whole)
         self._settle_missing(drop)
         self.family.validate(self.observed)
         self.hyperparameters = configure(self.family.hyperparameters(self.observed), self.hyper, self.name)
         self.evaluated = {name: predictor.evaluate(self.frame) for name, predictor in self.predictors.items()}
         self.scope.forget_unused()
 
+    def _adopt(self, source: pd.DataFrame) -> None:
+        """Learn everything from these rows, so that dropping a row equals never having had it."""
+        self.source = source  # every column, for results that are asked for by one
+        self.frame = select(source, self._columns)
+        several = len(self.formulas) > 1
+        self.predictors = {
+            name: Predictor(formula, self.scope, f"{self.name}/" * self._joint + f"{name}/" * several, source)
+            for name, formula in self.formulas.items()
+        }
+        self._learned: dict[str, Any] = {}
+        self.observed = self.observe(self.frame)
+
     def _require_names(self, expressions: list[Expression], frame: pd.DataFrame) -> None:
         """Done while every column is still at hand, to offer the nearest."""
         for name in (name for expression in expressions for name in expression.names()):
-            head = name.split(".")[0]
-            if not columns_in([Expression.named(name)], frame) and name not in self.scope and head not in self.scope:
+            if not any(head in frame.columns or head in self.scope for head in prefixes(name)):
                 raise self.scope.not_found(name, frame.columns)
 
     def _response(self, expression: Expression, frame: pd.DataFrame) -> pd.Series:
-        value = Evaluator(frame, self.scope, {})(expression)
+        frame = select(frame, columns_in([expression], self.frame))
+        value = Evaluator(frame, self.scope, self._learned)(expression)
+        if np.isscalar(value):
+            raise InputError(f"The response {expression.text} is one value. Is it missing from the data?")
         if isinstance(value, pd.DataFrame):
             raise InputError(f"The response {expression.text} must be one column. Give binomial trials as Ntrials.")
         response = as_numbers(as_column(value, expression.text, frame.index), missing_allowed=True)
-        missing = frame[columns_in([expression], frame)].isna().any(axis=1).to_numpy()
+        missing = frame[columns_required([expression], frame)].isna().any(axis=1).to_numpy(bool)
+        if not len(frame.columns) or any(getattr(node, "id", None) == "NA" for node in ast.walk(expression.tree)):
+            missing = missing | response.isna().to_numpy()  # as in ifelse(held_out, NA, y)
         as_numbers(response[~missing])  # log(-1) is an error, and not a response to predict
         return response.mask(missing)  # nor is a missing y a zero in (y > 0)
 
@@ -92,7 +98,8 @@ class Observations:
         responses = {k: self._response(e, frame) if with_responses else blank for k, e in self._responses.items()}
         arguments = {key: frame[name] for key, name in self.arguments.items() if name in frame}
         arguments |= {key: as_numbers(column, True) for key, column in arguments.items() if key != "site"}
-        observed = Observed(self.name, frame, responses, arguments)
+        covariates = {name: predictor.columns for name, predictor in self.predictors.items()}
+        observed = Observed(self.name, frame, responses, arguments, covariates)
         for key in {"E", "Ntrials", "weights"} & set(arguments):
             observed.refuse(observed.argument(key) < 0, "is negative", f"`{key}` cannot be.", arguments[key])
         return observed
@@ -114,8 +121,7 @@ class Observations:
             remedy = "No row is complete." if drop else "Fill them in, or pass na_action='drop' to leave the rows out."
             raise InputError(f"Likelihood {self.name!r} has missing values: {where}. {remedy}")
         self.notes.append(f"Left out {dropped.sum()} rows of likelihood {self.name!r} with missing values: {where}.")
-        self.frame, self.source = self.frame[~dropped], self.source[~dropped]
-        self.observed = self.observe(self.frame)
+        self._adopt(self.source[~dropped])
 
     def offset(self, predictor: str, observed: Observed) -> Floats:
         """The `offset` argument, which belongs to the first predictor."""

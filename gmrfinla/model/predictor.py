@@ -1,5 +1,6 @@
 """One formula's right side, evaluated on rows: the same way for fitting and for prediction."""
 
+import ast
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +10,14 @@ import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError, listing
-from gmrfinla.formula.columns import as_column, as_numbers
+from gmrfinla.formula.columns import as_column, as_numbers, is_category
 from gmrfinla.formula.evaluator import Evaluator
 from gmrfinla.formula.expression import Expression
 from gmrfinla.formula.fixed import FixedEffects
 from gmrfinla.formula.parser import EffectCall, Formula
+from gmrfinla.formula.rowwise import require_rowwise
 from gmrfinla.formula.scope import Scope, prefixes
+from gmrfinla.model.frames import select
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,15 @@ def columns_in(expressions: list[Expression], frame: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(head for head in heads if head is not None))
 
 
+def columns_required(expressions: list[Expression], frame: pd.DataFrame) -> list[str]:
+    """Those in which a missing value leaves a row without one: not the x of x.fillna(0)."""
+    required = []
+    for expression in expressions:
+        filled = columns_in(expression.filled(), frame)
+        required += [name for name in columns_in([expression], frame) if name not in filled]
+    return list(dict.fromkeys(required))
+
+
 class Predictor:
     """`prefix` goes before the names of its coefficients."""
 
@@ -52,7 +64,10 @@ class Predictor:
         self.formula, self.scope, self.prefix = formula, scope, prefix
         self.columns = columns_in(formula.covariates(), frame)
         self.fixed = FixedEffects(formula)
-        self._learned: dict[str, Any] = {}
+        self._required = columns_required(formula.covariates(), frame)
+        self.learned: dict[str, Any] = {}
+        self.training: pd.DataFrame | None = None  # the complete rows of the first frame
+        self._is_rowwise = False
         read = Evaluator(frame, scope, {}, columns_last=True)
         self._terms = [self._named(call, {k: read(e) for k, e in call.options.items()}) for call in formula.effects]
         names = [name for name, _ in self._terms]
@@ -70,17 +85,21 @@ class Predictor:
 
     def incomplete(self, frame: pd.DataFrame) -> dict[str, Mask]:
         """For each covariate that has missing values, where they are."""
-        masks = {name: frame[name].isna().to_numpy() for name in self.columns}
+        masks = {name: frame[name].isna().to_numpy() for name in self._required if name in frame.columns}
         return {name: mask for name, mask in masks.items() if mask.any()}
 
     def _use(self, call: EffectCall, name: str, options: dict[str, Any], evaluate: Evaluator) -> Use:
         rows, columns = evaluate.frame.index, {}
         for role, expression in call.columns.items():
             value = evaluate(expression)
+            if role != "weights" and np.isscalar(value) and isinstance(expression.tree, ast.Name):
+                raise InputError(f"In {call.text}, {expression.text!r} is one value. Is it missing from the data?")
+            if role == "index" and np.ndim(value) == 2 and np.shape(value)[1] > 1 and isinstance(value, np.ndarray):
+                value = pd.DataFrame(value, index=rows if len(value) == len(rows) else None)
             if role == "index" and isinstance(value, pd.DataFrame):
-                column = value
-                for position in range(value.shape[1]):
-                    as_numbers(value.iloc[:, position].infer_objects())
+                if len(value) != len(rows):
+                    raise InputError(f"{expression.text!r} has {len(value)} rows, and the data have {len(rows)}.")
+                column = pd.concat([as_numbers(as_column(one, str(k), rows)) for k, one in value.items()], axis=1)
             else:
                 column = as_column(value, expression.text, rows)
                 if column.hasnans:
@@ -89,9 +108,21 @@ class Predictor:
         weights = as_numbers(columns["weights"]).to_numpy() if "weights" in columns else np.ones(len(rows))
         return Use(name, options, columns["index"], weights, columns.get("group"), columns.get("replicate"))
 
+    def _check_against_training(self, frame: pd.DataFrame) -> None:
+        if self.training is None:
+            self.training = frame
+        elif not self._is_rowwise and not frame.equals(self.training):
+            for expression in self.formula.covariates():
+                require_rowwise(expression, Evaluator(self.training, self.scope, self.learned))
+            self._is_rowwise = True
+
     def evaluate(self, frame: pd.DataFrame) -> Evaluated:
+        """Only the columns of the fit are read, so that a new one cannot hide a variable."""
         complete = ~np.any([np.zeros(len(frame), bool), *self.incomplete(frame).values()], axis=0)
-        evaluate = Evaluator(frame if complete.all() else frame[complete], self.scope, self._learned)
+        evaluate = Evaluator(
+            select(frame if complete.all() else frame[complete], self.columns), self.scope, self.learned
+        )
+        self._check_against_training(evaluate.frame)
         rows = evaluate.frame.index
         offset = np.zeros(len(rows))
         for expression in self.formula.offsets:
@@ -99,3 +130,31 @@ class Predictor:
         calls = zip(self.formula.effects, self._terms, strict=True)
         uses = tuple(self._use(call, name, options, evaluate) for call, (name, options) in calls)
         return Evaluated(complete, self.fixed.matrix(evaluate), offset, uses)
+
+
+def _stacked(columns: list[pd.Series]) -> pd.Series:
+    """One column after another. Categories keep their order, which decides the baseline."""
+    stacked = pd.concat(columns, ignore_index=True)
+    if not any(map(is_category, columns)) or is_category(stacked):
+        return stacked
+    orders = [column.astype("category").cat.categories for column in sorted(columns, key=is_category, reverse=True)]
+    if all(order.is_monotonic_increasing for order in orders):
+        return stacked.astype("category")
+    return stacked.astype(pd.CategoricalDtype(list(dict.fromkeys(label for order in orders for label in order))))
+
+
+def learn_together(text: str, predictors: list[Predictor]) -> bool:
+    """Have a variable of several predictors take its levels and its scaling from all their rows. True if it did."""
+    stand_ins = [next(k for k, e in one.formula.variables.items() if e.text == text) for one in predictors]
+    expression = predictors[0].formula.variables[stand_ins[0]]
+    frames = [one.training for one in predictors if one.training is not None]
+    names = columns_in([expression], frames[0])
+    if not names or any(columns_in([expression], frame) != names for frame in frames):
+        return False
+    pooled = pd.DataFrame({name: _stacked([frame[name] for frame in frames]) for name in names})
+    for one, stand_in in zip(predictors, stand_ins, strict=True):
+        evaluate = Evaluator(pooled, one.scope, {})
+        one.fixed.relearn(stand_in, evaluate)
+        one.learned |= evaluate.learned
+        require_rowwise(expression, evaluate, "as a shared fixed effect")
+    return True

@@ -1,0 +1,126 @@
+"""The algebra of terms, by R's rules: from `a*b - 1` to a list of terms and no intercept."""
+
+import ast
+from collections.abc import Iterable
+
+from gmrfinla.errors import InputError
+from gmrfinla.formula.expression import Expression
+from gmrfinla.formula.reader import Reader
+from gmrfinla.formula.tokens import Tokens
+
+MOST_TERMS = 5_000
+MOST_STEPS = 500_000
+
+Term = frozenset[int]  # positions among the variables
+
+_LEVELS = (("*", "/"), ("%in%",), (":",))  # the loosest first; + and - are looser still, and ^ is tighter
+_REMEDIES = {
+    "|": "Write a random effect as f(group, model='iid').",
+    ".": "List the columns by name.",
+    "~": "A formula has one ~, as in 'y ~ 1 + x'.",
+}
+
+
+def special(expression: Expression) -> str | None:
+    """'f' or 'offset', for a call of one of them."""
+    match expression.tree:
+        case ast.Call(ast.Name("f" | "offset" as name)):
+            return name
+    return None
+
+
+class Expansion:
+    """Reads a right side into `variables`, `terms` and `intercept`.
+
+    Every term that is formed on the way is counted, so a runaway expansion stops as soon as it passes a limit.
+    """
+
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens, self._reader, self._steps = tokens, Reader(tokens), 0
+        self._positions: dict[str, int] = {}
+        self._removing = False
+        self.variables: list[Expression] = []
+        self.intercept = True
+        self.terms = self._sum()
+        if tokens.peek().kind != "end":
+            raise self._stuck()
+
+    def _stuck(self) -> InputError:
+        remedy = "Join terms with +. Arithmetic goes inside I(), and a name with spaces inside `backticks`."
+        return self._tokens.error(_REMEDIES.get(self._tokens.peek().text, remedy))
+
+    def _collect(self, terms: Iterable[Term], into: dict[Term, None] | None = None) -> dict[Term, None]:
+        """An ordered set."""
+        found = {} if into is None else into
+        for term in terms:
+            found[term] = None
+            self._steps += len(term)
+            if len(found) > MOST_TERMS or self._steps > MOST_STEPS:
+                raise InputError(f"The formula expands too far; the limit is {MOST_TERMS} terms. List those you need.")
+        return found
+
+    def _sum(self) -> list[Term]:
+        terms: dict[Term, None] = {}
+        outer, sign = self._removing, self._tokens.take("+", "-") or "+"
+        while True:
+            while another := self._tokens.take("+", "-"):
+                sign = "+" if another == sign else "-"
+            self._removing = outer != (sign == "-")
+            if sign == "+":
+                self._collect(self._product(), terms)
+            else:
+                for term in self._product():
+                    terms.pop(term, None)
+            sign = self._tokens.take("+", "-") or ""
+            if not sign:
+                self._removing = outer
+                return list(terms)
+
+    def _product(self, level: int = 0) -> list[Term]:
+        if level == len(_LEVELS):
+            return self._power()
+        left = self._product(level + 1)
+        while operator := self._tokens.take(*_LEVELS[level]):
+            right = self._product(level + 1)
+            if not left or not right:
+                raise self._tokens.error("The intercept cannot be in an interaction. Arithmetic goes inside I().")
+            kept = {"*": [*left, *right], "/": left}.get(operator, [])
+            firsts = [Term().union(*left)] if operator == "/" else left
+            seconds = [Term().union(*right)] if operator == "%in%" else right
+            left = list(self._collect((a | b for a in firsts for b in seconds), self._collect(kept)))
+        return left
+
+    def _power(self) -> list[Term]:
+        start = self._tokens.position
+        terms = base = self._atom()
+        if not self._tokens.take("^", "**"):
+            return terms
+        order = self._tokens.next().text
+        if len(base) < 2 or not (order.isdecimal() and len(order) < 10 and int(order)):
+            written = self._tokens.since(start)
+            raise InputError(f"Among terms, ^ crosses a sum, as in (a + b)^2. For a power, write I({written}).")
+        for _ in range(int(order) - 1):
+            fewer, terms = terms, list(self._collect(a | b for a in base for b in terms))
+            if len(terms) == len(fewer):
+                break
+        return terms
+
+    def _atom(self) -> list[Term]:
+        tokens = self._tokens
+        if tokens.take("("):
+            terms = self._sum()
+            if not tokens.take(")"):
+                raise self._stuck()
+            return terms
+        if number := tokens.take("0", "1"):
+            self.intercept = (number == "1") != self._removing
+            return []
+        if tokens.peek().kind not in ("name", "quoted") and tokens.peek().text != "{":
+            raise self._stuck()
+        variable = self._reader.expression(single=True)
+        if self._removing and special(variable):
+            raise InputError(f"{variable.text} cannot be subtracted. Put the minus inside it, as in offset(-x).")
+        position = self._positions.setdefault(ast.dump(variable.tree), len(self.variables))
+        if position == len(self.variables):
+            self.variables.append(variable)
+        return [Term([position])]

@@ -1,0 +1,89 @@
+"""A formula's text as tokens, with its brackets and quotes known to match."""
+
+import re
+from dataclasses import dataclass
+
+from gmrfinla.errors import InputError
+from gmrfinla.formula.expression import STRING
+
+MOST_CHARACTERS = 100_000
+MOST_NESTING = 40
+
+_TOKEN = re.compile(
+    rf"(?P<string>{STRING})"
+    r"""|(?P<blank>[\s\ufeff]+|\#[^\n]*)
+    |(?P<quoted>`[^`]+`)
+    |(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
+    |(?P<name>\.?[^\W\d][\w.\u0300-\u036f]*)
+    |(?P<symbol>%in%|%/%|%%|\*\*|//|[=!<>]=|&&|\|\||[-+*/%^:~!&|<>=$,.()\[\]{}])
+    |(?P<other>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str
+    text: str
+    start: int
+    spaced: bool = False  # whether a blank or a comment comes before it
+
+
+def _tokenise(text: str) -> list[Token]:
+    tokens, expected, spaced = [], [], False
+    for match in _TOKEN.finditer(text):
+        kind, word = str(match.lastgroup), match[0]
+        stray = word in (")", "]", "}") and expected[-1:] != [word]
+        if kind == "other" or stray:
+            what = "an unmatched" if stray or word in "'\"`" else "the unexpected character"
+            raise InputError(
+                f"The formula has {what} {word!r} after {text[: match.start()][-40:]!r}. "
+                "Check its quotes and brackets; an unusual column name goes in `backticks`."
+            )
+        if word in _CLOSERS:
+            expected.append(_CLOSERS[word])
+        elif expected[-1:] == [word]:
+            expected.pop()
+        if len(expected) > MOST_NESTING:
+            raise InputError(f"The formula nests more than {MOST_NESTING} brackets. Work some of it out as a column.")
+        if kind != "blank":
+            tokens.append(Token(kind, word, match.start(), spaced))
+        spaced = kind == "blank"
+    if expected:
+        raise InputError(f"The formula lacks a closing {expected[-1]}: {text[-60:]!r}.")
+    return [*tokens, Token("end", "", len(text))]
+
+
+class Tokens:
+    """A cursor over the tokens. The last is of kind 'end', and is never passed."""
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MOST_CHARACTERS:
+            raise InputError(f"The formula has {len(text)} characters, and the limit is {MOST_CHARACTERS}.")
+        self._text, self._tokens, self.position = text, _tokenise(text), 0
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self._tokens[min(self.position + ahead, len(self._tokens) - 1)]
+
+    def next(self) -> Token:
+        token = self.peek()
+        self.position += token.kind != "end"
+        return token
+
+    def take(self, *texts: str) -> str | None:
+        """The next token's text, if it is one of these."""
+        return self.next().text if self.peek().text in texts else None
+
+    def expect(self, text: str) -> None:
+        if not self.take(text):
+            raise self.error(f"A comma, an operator or {text} is missing.")
+
+    def since(self, position: int) -> str:
+        """The text that has been read from there on, on one line and without comments."""
+        return "".join(" " * token.spaced + token.text for token in self._tokens[position : self.position]).strip()
+
+    def error(self, remedy: str) -> InputError:
+        start = self.peek().start
+        where = f"at {self._text[start:][:40]!r}" if self.peek().kind != "end" else "at its end"
+        return InputError(f"Cannot read the formula {where}, after {self._text[:start][-40:]!r}. {remedy}")

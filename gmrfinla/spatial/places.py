@@ -1,0 +1,86 @@
+"""The places at which a layer is looked up, and what to do where it has no value."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.errors import InputError, listing
+
+
+def crs_text(crs: Any) -> str | None:
+    """Anything that pyproj reads, as WKT."""
+    if crs is None:
+        return None
+    import pyproj
+
+    try:
+        return str(pyproj.CRS.from_user_input(crs).to_wkt())
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"Cannot read the CRS {crs!r}. Give one such as 'EPSG:4326'.") from None
+
+
+def _coordinates(x: Any, y: Any) -> Floats:
+    try:
+        if y is not None:
+            pairs = np.column_stack([np.asarray(x), np.asarray(y)])
+        else:
+            pairs = np.atleast_1d(np.asarray(x))
+            if pairs.ndim == 1 and shapely.is_valid_input(pairs).all():
+                if (shapely.get_type_id(pairs) > 0).any():
+                    raise InputError("A layer is looked up at points, and these are not. Try geometry.centroid.")
+                pairs = np.where(shapely.is_empty(pairs), None, pairs)
+                pairs = np.column_stack([shapely.get_x(pairs), shapely.get_y(pairs)])
+        if pairs.ndim == 2 and pairs.shape[1] == 2:
+            return np.where(pd.isna(pairs), np.nan, pairs).astype(float)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        pass
+    raise InputError("A layer is looked up at two numeric columns, as in layer(x, y), or at layer(geometry).")
+
+
+@dataclass(frozen=True)
+class Places:
+    """Points in a layer's own coordinates, and the labels of their rows."""
+
+    points: Floats
+    rows: pd.Index
+
+    @staticmethod
+    def of(x: Any, y: Any, crs: Any, layer_crs: str | None) -> "Places":
+        """Without a CRS on both sides, the coordinates are taken to be the layer's."""
+        if y is None and isinstance(x, pd.DataFrame) and hasattr(x, "crs"):
+            x = x.geometry
+        points = _coordinates(x, y)
+        rows = x.index if isinstance(x, pd.Series | pd.DataFrame) else pd.RangeIndex(len(points))
+        unusable = ~np.isfinite(points).all(axis=1)
+        if unusable.any():
+            raise InputError(f"The place is missing or not finite in rows {listing(rows[unusable])}. Fix or drop them.")
+        if crs is not None and layer_crs is None:
+            raise InputError("The layer has no CRS to convert the points to. Give it one, or leave out `crs`.")
+        own = crs_text(getattr(getattr(x, "array", x), "crs", None) if crs is None else crs)
+        if own is not None and layer_crs is not None and own != layer_crs:
+            import pyproj
+
+            points = np.column_stack(pyproj.Transformer.from_crs(own, layer_crs, always_xy=True).transform(*points.T))
+            if not np.isfinite(points).all():
+                lost = listing(rows[~np.isfinite(points).all(axis=1)])
+                raise InputError(f"Rows {lost} cannot be converted to the layer's CRS. Check the CRS of the points.")
+        return Places(points, rows)
+
+    def refusal(self, what: str, bounds: Any, outside: Mask, blank: Mask) -> InputError:
+        kinds = {f"outside the {what}": outside, f"where the {what} has no data": blank}
+        counts = [f"{bad.sum()} {kind} (rows {listing(self.rows[bad])})" for kind, bad in kinds.items() if bad.any()]
+        span = "x from {0:.7g} to {2:.7g} and y from {1:.7g} to {3:.7g}".format
+        extents = (
+            f" The {what} covers {span(*bounds)}, and the points {span(*self.points.min(0), *self.points.max(0))}: "
+            "are their units and CRS the same?"
+        )
+        return InputError(
+            f"Of {len(self.rows)} points, there are {' and '.join(counts)}.{extents if outside.any() else ''} "
+            f"Leave them out, or give the {what} a `fill`: a value, or 'nearest'."
+        )

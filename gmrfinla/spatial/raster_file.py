@@ -1,0 +1,51 @@
+"""One band of a raster file, through rasterio."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError, listing
+
+MOST_CELLS = 500_000_000
+
+
+def _band_number(source: Any, band: int | str | None) -> int:
+    bands = {number: number for number in source.indexes}
+    bands |= {name: number for name, number in zip(source.descriptions, source.indexes, strict=True) if name}
+    if band is None and source.count == 1:
+        return 1
+    if band not in list(bands):
+        raise InputError(f"Choose a `band` of {source.name} among {listing(bands, 20)}; it was {band!r}.")
+    return int(bands[band])
+
+
+def read_band(path: str | PathLike[str], band: int | str | None) -> tuple[Floats, Any, str | None]:
+    """The values in their real units, with NaN for no data; the transform; and the CRS."""
+    try:
+        import rasterio
+    except ImportError:
+        raise ImportError(
+            "Reading a raster file needs rasterio: pip install 'gmrfinla[raster]'. "
+            "Without it, make a Raster from an array and its transform."
+        ) from None
+    if not isinstance(path, str | PathLike) or not Path(path).expanduser().exists():
+        raise InputError(f"There is no raster file {path!r}. Give the path of a file on this computer.")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+            rasterio.open(Path(path).expanduser().resolve()) as source,
+        ):
+            number = _band_number(source, band)
+            if source.transform.is_identity:
+                raise InputError(f"{path} does not say where it lies. Use Raster(values, transform).")
+            if source.width * source.height > MOST_CELLS:
+                raise InputError(f"{path} has over {MOST_CELLS:,} cells. Crop it to the study area, or coarsen it.")
+            values = source.read(number, masked=True).astype(float).filled(np.nan)
+            values = values * source.scales[number - 1] + source.offsets[number - 1]
+            return values, source.transform, source.crs.to_wkt() if source.crs else None
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"Cannot read {path} as a raster: {error.__cause__ or error}") from None
