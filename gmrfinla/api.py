@@ -1,5 +1,6 @@
 """`inla`: from formulas and data to a fit."""
 
+import copy
 import inspect
 import warnings
 from collections import ChainMap
@@ -12,11 +13,13 @@ from gmrfinla.families import Family
 from gmrfinla.formula.scope import caller_variables
 from gmrfinla.inference.posterior import INTEGRATORS, infer
 from gmrfinla.inference.strategy import STRATEGIES, Options
+from gmrfinla.inference.workspace import Workspace
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.frames import as_frame
 from gmrfinla.model.likelihood import Likelihood, options_of
 from gmrfinla.model.observations import Observations
 from gmrfinla.results.fit import Fit
+from gmrfinla.results.source import Source
 
 
 def _options(control_inla: Any, seed: int | None) -> Options:
@@ -64,6 +67,7 @@ def inla(
     control_inla: Mapping[str, Any] | None = None,
     na_action: str = "raise",
     env: Mapping[str, Any] | None = None,
+    start: Fit | None = None,
     executor: Executor | None = None,
     seed: int | None = None,
     progress: bool | None = None,
@@ -91,12 +95,15 @@ def inla(
             `int_strategy` ("auto", "grid", "ccd", "axes" or "eb").
         na_action: "raise" or "drop", for rows with a missing covariate. A missing response is always predicted.
         env: objects that a formula names. Columns come first, and the caller's variables last.
+        start: an earlier fit of a similar model. The search begins where that one ended.
         executor: runs the independent evaluations, with the same results.
         seed: for what is random in the results. Without it, the same call still gives the same numbers.
         progress: whether to show a progress bar. By default a long fit shows one.
     """
     require_known("argument of inla", others, list(inspect.signature(inla).parameters)[:-1])
     require_known("na_action", [na_action], ("raise", "drop"))
+    if start is not None and not isinstance(start, Fit):
+        raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
     options, variables = _options(control_inla, seed), caller_variables()
     own = {"E": E, "Ntrials": Ntrials, "weights": weights, "offset": offset, "site": site}
     likelihoods = _likelihoods(formula, own | {"family": family, "control_family": control_family})
@@ -108,8 +115,10 @@ def inla(
         scope = ChainMap(one._env, dict(env or {}), one._variables, variables)
         rows = frame if one._frame is None else one._frame
         observations.append(Observations(one, rows, scope, len(likelihoods) > 1, na_action == "drop"))
-    assembly = Assembly(observations, shared, control_fixed)
-    fit = Fit(assembly, *infer(assembly.model, options, executor, progress), options.seed)
+    assembly = Assembly.of(observations, shared, control_fixed)
+    begin = None if start is None else start._source.start_for(assembly.model)
+    objective, posterior = infer(Workspace(assembly.model), options, begin, executor, progress)
+    fit = Fit(Source(assembly, objective, posterior, options, copy.deepcopy((shared, control_fixed))))
     for message in [*(note for one in observations for note in one.notes), *fit.warnings]:
         warnings.warn(message, FitWarning, stacklevel=2)
     return fit

@@ -38,7 +38,7 @@ class State:
     expansions: tuple[Expansion, ...]
 
 
-def _definite_part(curvature: Floats) -> Floats:
+def definite_part(curvature: Floats) -> Floats:
     if curvature.shape[1] == 1:
         return np.maximum(curvature, 0)
     eigenvalues, vectors = np.linalg.eigh(curvature)
@@ -98,6 +98,6 @@ class Conditional:
         values = self._prior_values.copy()
         for reader, expansion in zip(self.workspace.readers, state.expansions, strict=True):
             reader.add_gram(
-                values, self.scales, _definite_part(expansion.curvature) if definite else expansion.curvature
+                values, self.scales, definite_part(expansion.curvature) if definite else expansion.curvature
             )
         return ConstrainedFactor(self.workspace.analysis, values, self.workspace.subspace)

@@ -1,6 +1,6 @@
 """What every way of integrating over θ returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,3 +34,10 @@ class Integration:
     @property
     def thetas(self) -> Floats:
         return self.components(np.array([point.theta for point in self.points]))
+
+    def start_for(self, component: int) -> Point:
+        """Where the search for a component's mode can begin."""
+        if self.blend is None:
+            return self.points[component]
+        mode = self.blend[component] @ np.array([point.mode for point in self.points])
+        return replace(self.points[0], mode=mode)

@@ -12,13 +12,14 @@ from scipy.special import ndtri
 
 from gmrfinla.arrays import Floats
 from gmrfinla.families.units import Expansion, normal_quadrature
-from gmrfinla.inference.conditional import Conditional
+from gmrfinla.inference.conditional import Conditional, definite_part
 from gmrfinla.inference.local import block_product
 from gmrfinla.inference.point import Objective, Point
 from gmrfinla.inference.tilt import normalised
 from gmrfinla.model.model import Batch
 
 _NODES = 16
+_RECENTRINGS = 30
 _NODES_IN_BLOCKS = 512
 _ENTRIES_AT_ONCE = 1_000_000
 
@@ -88,21 +89,34 @@ class UnitMarginals:
         kept = np.maximum(1 - self.leverage, 1e-12)
         return -self.slope / kept, kept**-0.5
 
-    def averages(self) -> Floats:
-        """(4, units): E[ℓ], Var[ℓ], log E[likelihood], and the log predictive density without the unit."""
+    def log_predictive_of_quadratic(self) -> Floats:
+        """The log of its exponential's mean under the cavity."""
+        centre, sd = self.cavity()
+        return self.level - np.sum(np.log(sd) + 0.5 * (centre / sd) ** 2, axis=1)
+
+    def cavity_predictors(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the predictors without the unit."""
+        centre, sd = self.cavity()
+        root = self.root * sd[:, None, :]
+        return self.mean + _apply(self.root, centre), block_product(root, root.swapaxes(1, 2))
+
+    def tilted(self) -> tuple[Floats, Floats, Floats]:
+        """Nodes in z, with the log-likelihoods and the unnormalised log weights there, each (nodes, units)."""
         nodes, weights = block_nodes(self.root.shape[1])
         step = 2 ** int(np.log2(max(_NODES, _ENTRIES_AT_ONCE // self.mean.size)))
         chunks = (self.place(nodes[start : start + step]) for start in range(0, len(nodes), step))
-        values = np.concatenate([self.batch.units.values(etas, self.theta) for etas in chunks])
-        values = np.fmax(values, -1e100)
+        values = np.fmax(np.concatenate([self.batch.units.values(etas, self.theta) for etas in chunks]), -1e100)
         stand_in = self.level + nodes @ self.slope.T - 0.5 * nodes**2 @ self.leverage.T
-        log_weights = np.log(weights)[:, None] + values - stand_in
+        return nodes, values, np.log(weights)[:, None] + values - stand_in
+
+    def averages(self) -> Floats:
+        """(5, units): E[ℓ], Var[ℓ], log E[likelihood], log CPO, and log E[likelihood / quadratic]."""
+        _, values, log_weights = self.tilted()
         weights, log_ratio = normalised(log_weights)
         mean = np.einsum("nu,nu->u", weights, values)
         variance = np.einsum("nu,nu->u", weights, (values - mean) ** 2)
-        centre, sd = self.cavity()
-        log_inverse = np.sum(np.log(sd) + 0.5 * (centre / sd) ** 2, axis=1) - self.level  # log E[exp(−quadratic)]
-        return np.stack([mean, variance, normalised(log_weights + values)[1] - log_ratio, log_ratio - log_inverse])
+        log_likelihood = normalised(log_weights + values)[1] - log_ratio
+        return np.stack([mean, variance, log_likelihood, log_ratio + self.log_predictive_of_quadratic(), log_ratio])
 
 
 def unit_marginals(objective: Objective, point: Point) -> list[UnitMarginals]:
@@ -122,3 +136,22 @@ def unit_marginals(objective: Objective, point: Point) -> list[UnitMarginals]:
             mean = mean - _apply(covariance, batch.units.sensitivity(centre, theta, covariance).pull)
         marginals.append(UnitMarginals.of(batch, theta, centre, state.expansions[index], mean, covariance))
     return marginals
+
+
+def log_predictive(batch: Batch, theta: Floats, mean: Floats, covariance: Floats, centre: Floats) -> Floats:
+    """log ∫ likelihood × N(mean, covariance) for each unit, by quadrature about the mode of that product.
+
+    `centre` is a guess at the mode. The likelihood may be far narrower than the Gaussian.
+    """
+    identity = np.eye(mean.shape[1])
+    for _ in range(_RECENTRINGS):
+        value, gradient, curvature = batch.units.expand(centre, theta)
+        quadratic, expanded_at = Expansion(value, gradient, definite_part(curvature)), centre
+        narrowed = np.linalg.solve(identity + block_product(covariance, quadratic.curvature), covariance)
+        best = mean + _apply(narrowed, gradient + _apply(quadratic.curvature, centre - mean))
+        sd = np.sqrt(np.maximum(np.einsum("uii->ui", narrowed), 1e-300))
+        distance = np.abs((best - centre) / sd).max(axis=1, keepdims=True)
+        if distance.max() < 0.05:
+            break
+        centre = centre + (best - centre) / np.maximum(1, distance / 3)
+    return UnitMarginals.of(batch, theta, expanded_at, quadratic, best, narrowed).averages()[3]

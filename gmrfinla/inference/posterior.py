@@ -19,7 +19,6 @@ from gmrfinla.inference.signs import try_other_signs
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.inference.strategy import Options
 from gmrfinla.inference.workspace import Workspace
-from gmrfinla.model.model import Model
 from gmrfinla.sparse import blas_threads
 
 INTEGRATORS: dict[str, Callable[[Runner, Peak, np.random.Generator], Integration]] = {
@@ -46,7 +45,17 @@ class Diagnostics:
 class Posterior:
     integration: Integration
     skewness: Floats  # of every row of the design, given θ at its mode
+    curvature: Floats  # minus the Hessian of the log posterior of θ there
     diagnostics: Diagnostics
+
+
+@dataclass(frozen=True)
+class Start:
+    """What an earlier fit can lend to the search."""
+
+    theta: Floats
+    curvature: Floats | None = None
+    near: Point | None = None
 
 
 def _first_point(runner: Runner, theta: Floats, near: Point | None = None) -> Point:
@@ -59,11 +68,11 @@ def _first_point(runner: Runner, theta: Floats, near: Point | None = None) -> Po
     return point
 
 
-def _search(runner: Runner, options: Options) -> tuple[Peak, tuple[int, ...], str, float]:
+def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, tuple[int, ...], str, float]:
     """The peak, the scales with a rival mode, the strategy that was settled on, and the Laplace error."""
     objective, model = runner.objective, runner.objective.workspace.model
     tolerance = {"tolerance": 1e-6} if options.int_strategy == "eb" else {}
-    peak = find_peak(runner, _first_point(runner, model.initial[model.free]), **tolerance)
+    peak = find_peak(runner, _first_point(runner, start.theta, start.near), start.curvature, **tolerance)
     peak, two_signs = try_other_signs(runner, peak)
     error = strategy.laplace_error(objective.approximate(peak.point.theta, peak.point))
     name = options.strategy
@@ -73,11 +82,11 @@ def _search(runner: Runner, options: Options) -> tuple[Peak, tuple[int, ...], st
     if name == "ep":
         runner.stage("Expectation propagation")
         runner.objective = replace(objective, matched=strategy.matched_batches(model, "ep"))
-        start = (_first_point if options.strategy == "ep" else Runner.one)(runner, peak.point.theta, peak.point)
-        if start.failure:
+        first = (_first_point if options.strategy == "ep" else Runner.one)(runner, peak.point.theta, peak.point)
+        if first.failure:
             runner.objective, name = objective, "simplified.laplace"
         else:
-            peak = find_peak(runner, start, peak.curvature, **tolerance)
+            peak = find_peak(runner, first, peak.curvature, **tolerance)
     return peak, two_signs, name, error
 
 
@@ -94,18 +103,22 @@ def _integrate(runner: Runner, peak: Peak, options: Options) -> tuple[Peak, Inte
 
 
 def infer(
-    model: Model, options: Options, executor: Executor | None, progress: bool | None
+    workspace: Workspace,
+    options: Options,
+    start: Start | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = False,
 ) -> tuple[Objective, Posterior]:
+    model = workspace.model
     if options.int_strategy == "grid" and len(model.free) > grid.MOST_DIMENSIONS:
         raise InputError(
             f"A grid serves up to {grid.MOST_DIMENSIONS} hyperparameters, and this model has {len(model.free)}. "
             "Use int_strategy 'ccd' or 'axes'."
         )
-    workspace = Workspace(model)
     objective = Objective(workspace, strategy.matched_batches(model, "auto"), options.strategy != "gaussian")
     with blas_threads(workspace.analysis.flops), closing(Runner(objective, executor, progress)) as runner:
         runner.stage("Finding the mode")
-        peak, two_signs, name, error = _search(runner, options)
+        peak, two_signs, name, error = _search(runner, options, start or Start(model.initial[model.free]))
         runner.stage("Integrating")
         peak, integration = _integrate(runner, peak, options)
         objective, centre = runner.objective, integration.points[0]
@@ -116,4 +129,4 @@ def infer(
     points = [replace(point, tangent=np.zeros(0)) for point in integration.points]
     unbounded = tuple(sorted({*peak.flat, *integration.unbounded}))
     diagnostics = Diagnostics(name, error, runner.count, peak.rising, unbounded, two_signs)
-    return objective, Posterior(replace(integration, points=points), skewness, diagnostics)
+    return objective, Posterior(replace(integration, points=points), skewness, peak.curvature, diagnostics)

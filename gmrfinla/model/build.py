@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from gmrfinla.arrays import Floats
+from gmrfinla.arrays import Floats, Integers
 from gmrfinla.errors import InputError
 from gmrfinla.formula.fixed import INTERCEPT
 from gmrfinla.model.coefficient_prior import CoefficientPrior
@@ -18,6 +18,7 @@ from gmrfinla.model.identifiability import require_proper
 from gmrfinla.model.layout import Layout, Table, predictor_offset
 from gmrfinla.model.model import Batch, Model
 from gmrfinla.model.observations import Observations
+from gmrfinla.model.term import Term
 from gmrfinla.model.terms import gather_terms
 
 
@@ -41,11 +42,8 @@ class _Rows:
 class Assembly:
     """A `Model`, and the tables that give its rows their names."""
 
-    def __init__(self, likelihoods: list[Observations], shared: Iterable[str] | None, control_fixed: Any) -> None:
-        self.shared, self.control_fixed = shared, control_fixed
-        self.layout = layout = Layout(
-            likelihoods, *gather_terms(likelihoods), FixedBlock(likelihoods, shared, control_fixed)
-        )
+    def __init__(self, layout: Layout) -> None:
+        self.layout, likelihoods = layout, list(layout.likelihoods.values())
         if not layout.size:
             raise InputError("The model has no fixed effect and no f() term, so there is nothing to estimate.")
         rows = _Rows()
@@ -81,10 +79,21 @@ class Assembly:
         )
         require_proper(self.model, layout)
 
+    @staticmethod
+    def of(likelihoods: list[Observations], shared: Iterable[str] | None, control_fixed: Any) -> "Assembly":
+        return Assembly(Layout(likelihoods, *gather_terms(likelihoods), FixedBlock(likelihoods, shared, control_fixed)))
+
+    def with_terms(self, terms: dict[str, Term]) -> "Assembly":
+        """The same data and coefficients, on other nodes."""
+        return Assembly(Layout(list(self.layout.likelihoods.values()), terms, self.layout.copies, self.layout.fixed))
+
+    def rows_read_by(self, likelihood: str) -> Integers:
+        """The rows of the design in the order that `Units.reads` counts them."""
+        tables = [self.predictors[likelihood, name].rows for name in self.layout.likelihoods[likelihood].predictors]
+        return np.r_[*tables, self.fixed.rows.start + self.layout.fixed.places[likelihood, None]]
+
     def _batches(self, one: Observations, padding: int) -> list[Batch]:
-        tables = [self.predictors[one.name, name].rows for name in one.predictors]
-        own = self.fixed.rows.start + self.layout.fixed.places[one.name, None]
-        rows = np.concatenate([np.r_[*tables], own, [padding]])
+        rows = np.append(self.rows_read_by(one.name), padding)
         theta = self.layout.likelihood_theta[one.name]
         return [Batch(units, rows[units.reads], theta) for units in one.family.units(one.observed)]
 

@@ -54,6 +54,18 @@ class Design:
             return plain
         return sp.csr_array((plain.data * scales[self.kinds], plain.indices.copy(), plain.indptr.copy()), self.shape)
 
+    def part(self, kind: int) -> sp.csr_array:
+        """The entries of one chain, unscaled."""
+        matrix = self.matrix(1.0 * (np.arange(len(self.chains)) == kind))
+        if len(self.chains) > 1:
+            matrix.eliminate_zeros()
+        return matrix
+
+    def combined(self, weights: sp.csr_array) -> "Design":
+        """The design of `weights @ A`."""
+        pieces = [Piece(0, 0, weights @ self.part(kind), chain) for kind, chain in enumerate(self.chains)]
+        return Design((weights.shape[0], self.shape[1]), pieces)
+
     def entries(self, rows: Integers) -> tuple[Integers, Integers, Floats, Integers]:
         """For each entry of these rows: its row's position among them, its column, its value and its kind."""
         starts, counts = self._matrix.indptr[rows], np.diff(self._matrix.indptr)[rows]

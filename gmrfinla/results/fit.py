@@ -1,23 +1,31 @@
 """The result of `inla`."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gmrfinla.inference.point import Objective
-from gmrfinla.inference.posterior import Posterior
+from gmrfinla.inference.sampling import Draws, draw
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Table
-from gmrfinla.results.criteria import CPO, DIC, WAIC
+from gmrfinla.results.assessment.criteria import CPO, DIC, WAIC
+from gmrfinla.results.assessment.leave_one_out import leave_one_out
+from gmrfinla.results.assessment.pointwise import Pointwise
 from gmrfinla.results.doubts import doubts_about
-from gmrfinla.results.hyperparameters import hyperparameter_marginals, table_of, without_a_mean
+from gmrfinla.results.hyperparameters import hyperparameter_marginals, spread_out, table_of, without_a_mean
 from gmrfinla.results.lazy import LazyMapping
 from gmrfinla.results.marginal import Marginal
 from gmrfinla.results.mixture import Mixture
-from gmrfinla.results.pointwise import Pointwise, stacked
+from gmrfinla.results.prediction.grid import fill
+from gmrfinla.results.prediction.request import Request
+from gmrfinla.results.prediction.tables import combination_table, prediction_table, total_table
+from gmrfinla.results.samples import Samples
+from gmrfinla.results.source import Source
 from gmrfinla.results.summary import Summary, summarise
+from gmrfinla.results.tables import checked_count, stacked, table_of_draws
 
 
 class Fit:
@@ -26,14 +34,37 @@ class Fit:
     Attributes:
         warnings: the reasons to doubt the fit, each of which was also raised as a `FitWarning`.
         notes: what was done to the input, such as rows left out.
-        strategy: the approximation that was used.
-        int_strategy: the rule that integrated over the hyperparameters.
     """
 
-    def __init__(self, assembly: Assembly, objective: Objective, posterior: Posterior, seed: int) -> None:
-        self._assembly, self._objective, self._posterior, self._seed = assembly, objective, posterior, seed
-        self.warnings, self.notes = doubts_about(assembly, posterior), assembly.notes()
-        self.strategy, self.int_strategy = posterior.diagnostics.strategy, posterior.integration.name
+    def __init__(self, source: Source) -> None:
+        self._source, self._posterior = source, source.posterior
+        self._fixed, self._random = source.assembly.fixed, source.assembly.random
+        self.warnings, self.notes = doubts_about(source.assembly, source.posterior), source.assembly.notes()
+
+    _reopen: Callable[[], Source]
+
+    @cached_property
+    def _source(self) -> Source:
+        """Only a fit read from a file comes here: its model is not built until something needs it."""
+        return self._reopen()
+
+    @property
+    def _assembly(self) -> Assembly:
+        return self._source.assembly
+
+    @property
+    def _objective(self) -> Objective:
+        return self._source.objective
+
+    @property
+    def strategy(self) -> str:
+        """The approximation that was used."""
+        return self._posterior.diagnostics.strategy
+
+    @property
+    def int_strategy(self) -> str:
+        """The rule that integrated over the hyperparameters."""
+        return self._posterior.integration.name
 
     def _mixture(self, table: Table) -> Mixture:
         integration = self._posterior.integration
@@ -58,7 +89,7 @@ class Fit:
     @cached_property
     def summary_fixed(self) -> pd.DataFrame:
         """The fixed effects."""
-        return self._mixture(self._assembly.fixed).table(self._assembly.fixed.labels)
+        return self._mixture(self._fixed).table(self._fixed.labels)
 
     @cached_property
     def summary_hyperpar(self) -> pd.DataFrame:
@@ -68,8 +99,8 @@ class Fit:
     @cached_property
     def summary_random(self) -> Mapping[str, pd.DataFrame]:
         """By term, with a row for each label. The parts of a `bym` or `bym2` term u are 'u/iid' and 'u/spatial'."""
-        tables = list(self._assembly.random.values())
-        return LazyMapping(pd.Index(self._assembly.random), lambda i: self._mixture(tables[i]).table(tables[i].labels))
+        tables = list(self._random.values())
+        return LazyMapping(pd.Index(self._random), lambda i: self._mixture(tables[i]).table(tables[i].labels))
 
     @cached_property
     def summary_linear_predictor(self) -> pd.DataFrame:
@@ -83,7 +114,7 @@ class Fit:
 
     @cached_property
     def marginals_fixed(self) -> Mapping[str, Marginal]:
-        return self._marginals(self._assembly.fixed)
+        return self._marginals(self._fixed)
 
     @cached_property
     def marginals_hyperpar(self) -> Mapping[str, Marginal]:
@@ -93,36 +124,136 @@ class Fit:
     @cached_property
     def marginals_random(self) -> Mapping[str, Mapping[str, Marginal]]:
         """By term, and then by label."""
-        names, tables = pd.Index(self._assembly.random), list(self._assembly.random.values())
+        names, tables = pd.Index(self._random), list(self._random.values())
         return LazyMapping(names, lambda i: self._marginals(tables[i], f"{names[i]} at "))
 
     @cached_property
     def _pointwise(self) -> Pointwise:
-        return Pointwise(self._assembly, self._objective, self._posterior.integration)
+        return Pointwise(partial(getattr, self, "_source"))
 
     @cached_property
     def dic(self) -> DIC:
-        return DIC(self._pointwise, self._seed)
+        return DIC(self._pointwise)
 
     @cached_property
     def waic(self) -> WAIC:
-        return WAIC(self._pointwise, self._seed)
+        return WAIC(self._pointwise)
 
     @cached_property
     def cpo(self) -> CPO:
-        return CPO(self._pointwise, self._seed)
+        return CPO(self._pointwise, leave_one_out(self._pointwise))
 
     @property
     def mlik(self) -> float:
         """The log marginal likelihood. It compares only models whose flat directions are the same."""
         return self._posterior.integration.log_evidence
 
-    def summary(self) -> Summary:
-        """The main tables and criteria, as text."""
+    @cached_property
+    def _summary(self) -> Summary:
         return summarise(self)
 
+    def summary(self) -> Summary:
+        """The main tables and criteria, as text."""
+        return self._summary
+
+    def _draw(self, count: Any, name: str, rng: np.random.Generator) -> Draws:
+        return draw(self._objective, self._posterior.integration, checked_count(count, name), rng)
+
+    def sample(self, n: int = 1000, seed: int | None = None) -> Samples:
+        """Independent joint draws, with the mean and skewness corrections."""
+        rng = self._source.rng(seed)
+        draws = draw(self._objective, self._posterior.integration, checked_count(n, "n", least=1), rng)
+        spread = spread_out(self._source.model, self._posterior.integration, draws.theta, rng)
+        return Samples(self._source, draws, int(rng.integers(2**62)), spread)
+
+    def abundance(
+        self, by: str | list[str] | None = None, *, unseen: bool = False, draws: int = 4000, seed: int | None = None
+    ) -> pd.DataFrame:
+        """The realised number of animals, given all the data: in total, or for each value of the columns `by`.
+
+        `by` may also be "likelihood". With `unseen`, it is the number beyond those that were seen.
+        """
+        totals = self.sample(checked_count(draws, "draws"), seed).abundance(by, unseen)
+        return table_of_draws(totals.to_numpy().T, totals.columns, whole=True)
+
+    def predict(
+        self,
+        newdata: Any = None,
+        *,
+        likelihood: str | None = None,
+        predictor: str | None = None,
+        scale: str | None = None,
+        terms: str | Sequence[str] | None = None,
+        exposure: bool = False,
+        function: Callable[..., Any] | None = None,
+        exceeds: Any = None,
+        draws: int = 2000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The posterior at each new row, with no refit. A GeoDataFrame gives a GeoDataFrame.
+
+        Args:
+            newdata: the rows, which may hold new places, levels and times. By default, the fitted rows.
+            likelihood: in a joint model, the one to predict. By default all, one after the other.
+            predictor: in a family with several, the one to predict. By default the first.
+            scale: "response", that of the fitted values; "link"; "mean", the mean of an observation where that
+                differs from the fitted value; or "observation", a new one.
+            terms: names of f() terms and fixed effects, "fixed" and "offset". Only these are summed, and
+                the scale is then "link" by default.
+            exposure: whether to multiply in `E` or `Ntrials`. A new observation always has them.
+            function: an elementwise function whose parameters name likelihoods, predictors or columns, such as
+                `lambda presence, density: presence * density`.
+            exceeds: a threshold, or a column of them. Adds the column `exceedance`, the probability of more.
+            draws: how many joint draws serve `function`, "mean" and "observation". The other scales need none.
+            seed: for those draws.
+        """
+        requests = Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function)
+        rng = self._source.rng(seed)
+        drawn = self._draw(draws, "draws", rng) if requests[0].needs_draws else None
+        return stacked({request.name: prediction_table(request, exceeds, drawn, rng) for request in requests})
+
+    def total(
+        self,
+        newdata: Any = None,
+        *,
+        by: str | list[str] | None = None,
+        weights: Any = None,
+        average: bool = False,
+        likelihood: str | None = None,
+        predictor: str | None = None,
+        scale: str | None = None,
+        terms: str | Sequence[str] | None = None,
+        exposure: bool = False,
+        function: Callable[..., Any] | None = None,
+        exceeds: float | None = None,
+        draws: int = 1000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """The sum of `predict`'s quantity over the rows, with its joint uncertainty.
+
+        Args:
+            newdata: the rows.
+            by: columns, each of whose values gets its own sum.
+            weights: a number, an array or a column's name, such as each cell's area.
+            average: whether to divide by the sum of the weights.
+
+        The other arguments are `predict`'s. The sums are taken over joint draws.
+        """
+        requests = Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function)
+        rng = self._source.rng(seed)
+        drawn = self._draw(draws, "draws", rng)
+        return stacked({r.name: total_table(r, by, weights, average, exceeds, drawn, rng) for r in requests})
+
+    def lincomb(self, combinations: Mapping[Any, Any]) -> pd.DataFrame:
+        """A weighted sum such as `{"x1": 1, ("site", "A"): -1}`, or a dict of such sums by name."""
+        return combination_table(self._source, combinations)
+
+    def grid(self, region: Any, cell: float, **columns: Any) -> pd.DataFrame:
+        """Square cells over a polygon, ready to predict at: a GeoDataFrame of their centres, with `cell_area`.
+
+        Each further argument is a column, and the grid is repeated for each of its values: `year=[2020, 2021]`.
+        """
+        return fill(self._assembly.layout, region, cell, columns)
+
     def __repr__(self) -> str:
-        layout = self._assembly.layout
-        counts = {"likelihoods": layout.likelihoods, "fixed effects": layout.fixed.names, "terms": layout.terms}
-        described = ", ".join(f"{what}: {len(items)}" for what, items in counts.items())
-        return f"<Fit ({described}, warnings: {len(self.warnings)}); see .summary()>"
+        return f"<Fit of {len(self._fixed.labels)} fixed effects and {len(self._random)} terms; see .summary()>"

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gmrfinla import priors
+from gmrfinla.arrays import Floats
 from gmrfinla.inference.integration import Integration
 from gmrfinla.model.model import Model
 from gmrfinla.results.marginal import Marginal
-from gmrfinla.results.mixture import COLUMNS, PROBABILITIES
+from gmrfinla.results.tables import COLUMNS, PROBABILITIES
 
 CENTRAL = 0.99
 
@@ -19,11 +20,31 @@ def hyperparameter_marginals(model: Model, integration: Integration) -> dict[str
         one = model.hyperparameters[position]
         marginals[one.name] = Marginal._of_density(grid, density).transform(one.scale.to_natural)
         marginals[one.name].name = one.name
-    draws = model.complete(integration.draws)
-    for block in model.blocks:
-        derived = block.prior.derived(draws[:, block.theta])
-        marginals |= {name: Marginal._of_draws(values, name) for name, values in derived.items() if np.ptp(values)}
-    return marginals
+    derived = derived_draws(model, model.complete(integration.draws))
+    return marginals | {name: Marginal._of_draws(values, name) for name, values in derived.items()}
+
+
+def derived_draws(model: Model, thetas: Floats) -> dict[str, Floats]:
+    """Of the functions of several hyperparameters that latent models report."""
+    by_block = (block.prior.derived(thetas[:, block.theta]) for block in model.blocks)
+    return {name: values for derived in by_block for name, values in derived.items() if np.ptp(values)}
+
+
+def natural_draws(model: Model, thetas: Floats) -> dict[str, Floats]:
+    """The reported hyperparameters, for each row of θ."""
+    own = {model.hyperparameters[i].name: model.hyperparameters[i].scale.to_natural(thetas[:, i]) for i in model.free}
+    return own | derived_draws(model, thetas)
+
+
+def spread_out(model: Model, integration: Integration, thetas: Floats, rng: np.random.Generator) -> Floats:
+    """Draws of θ take only the components' values. This moves each to the same rank of its continuous marginal."""
+    spread, components = thetas.copy(), integration.thetas
+    for column, (position, marginal) in enumerate(zip(model.free, integration.marginals, strict=True)):
+        order = np.argsort(components[:, column])
+        values, below = components[order, column], np.r_[0, np.cumsum(integration.weights[order])]
+        low, high = (below[np.searchsorted(values, thetas[:, position], side)] for side in ("left", "right"))
+        spread[:, position] = Marginal._of_density(*marginal).quantile(rng.uniform(low, high).clip(0, 1))
+    return spread
 
 
 def without_a_mean(model: Model) -> list[str]:

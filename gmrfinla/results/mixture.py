@@ -15,9 +15,8 @@ from gmrfinla.arrays import Floats
 from gmrfinla.families.units import normal_quadrature
 from gmrfinla.inference.integration import Integration
 from gmrfinla.results.marginal import SCORES, Marginal
+from gmrfinla.results.tables import COLUMNS, PROBABILITIES
 
-PROBABILITIES = (0.025, 0.5, 0.975)
-COLUMNS = ["mean", "sd", *(f"{p}quant" for p in PROBABILITIES)]
 _ENTRIES_AT_ONCE = 200_000
 
 

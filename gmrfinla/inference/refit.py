@@ -1,0 +1,61 @@
+"""Refitting without some units, warm-started and on the same symbolic analysis."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.differences import partial_slope
+from gmrfinla.families.units import Expansion, Sensitivity, Units
+from gmrfinla.inference.point import Objective
+from gmrfinla.inference.posterior import Posterior, Start, infer
+from gmrfinla.inference.strategy import Options
+
+
+class _Silenced(Units):
+    """The same units, of which some say nothing."""
+
+    def __init__(self, units: Units, silent: Mask) -> None:
+        super().__init__(units.reads, units.labels, units.kind)
+        self._units, self._silent = units, silent
+        self.quadratic, self.smooth, self.work = units.quadratic, units.smooth, units.work
+
+    def _quiet(self, values: Floats, axis: int = 0) -> Floats:
+        values = np.array(values)
+        values.swapaxes(0, axis)[self._silent] = 0
+        return values
+
+    def values(self, etas: Floats, theta: Floats) -> Floats:
+        return self._quiet(self._units.values(etas, theta), 1)
+
+    def gradients(self, etas: Floats, theta: Floats) -> Floats:
+        return self._quiet(self._units.gradients(etas, theta), 1)
+
+    def bend(self, eta: Floats, theta: Floats, directions: Floats) -> Floats:
+        return self._quiet(self._units.bend(eta, theta, directions), 1)
+
+    def expand(self, eta: Floats, theta: Floats) -> Expansion:
+        return Expansion(*map(self._quiet, self._units.expand(eta, theta)))
+
+    def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity:
+        pull, direct, mixed = self._units.sensitivity(eta, theta, self._quiet(covariance))
+
+        # `direct` is a sum. With no covariance, all that the silent units put in it is their ∂ℓ/∂θ.
+        def of_silent(theta: Floats) -> float:
+            return float(self._units.values(eta[None], theta)[0, self._silent].sum())
+
+        unwanted = [partial_slope(of_silent, theta, position) for position in range(len(theta))]
+        return Sensitivity(self._quiet(pull), direct - unwanted, self._quiet(mixed))
+
+
+def refit_without(objective: Objective, posterior: Posterior, silent: list[Mask]) -> tuple[Objective, Posterior]:
+    """`silent` marks the units to leave out, for each of the first batches."""
+    workspace, batches = copy.copy(objective.workspace), list(objective.workspace.model.batches)
+    for index, mask in enumerate(silent):
+        if mask.any():
+            batches[index] = replace(batches[index], units=_Silenced(batches[index].units, mask))
+    workspace.model = replace(workspace.model, batches=tuple(batches))
+    centre = posterior.integration.points[0]
+    options = Options(posterior.diagnostics.strategy, posterior.integration.name)
+    return infer(workspace, options, Start(centre.theta, posterior.curvature, replace(centre, sites={})))

@@ -1,0 +1,52 @@
+"""The realised number of animals, drawn given the data and summed over groups of sites."""
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Integers
+from gmrfinla.errors import InputError, listing, require_known
+from gmrfinla.families import Family
+from gmrfinla.inference.sampling import Draws
+from gmrfinla.latent.domains import selector
+from gmrfinla.model.build import Assembly
+from gmrfinla.model.observations import Observations
+from gmrfinla.results.tables import groups_of
+
+
+def _describing(one: Observations, rows: Integers, names: list[str]) -> pd.DataFrame:
+    """The columns to group by, for the sites that these rows stand for."""
+    frame = one.source if "likelihood" in one.source else one.source.assign(likelihood=one.name)
+    require_known(f"column of likelihood {one.name!r} for `by`", names, frame.columns)
+    if names and "site" in one.observed.arguments:
+        sites = one.observed.arguments["site"].to_numpy()
+        for name in names:
+            values = frame[name].groupby(sites).nunique(dropna=False)
+            if (values > 1).any():
+                raise InputError(
+                    f"Column {name!r} changes within sites {listing(values.index[values > 1])}, so their animals "
+                    "would be in two groups. Group by a column that describes the site."
+                )
+    return frame[names].iloc[rows]
+
+
+def draw_totals(
+    assembly: Assembly, draws: Draws, by: str | list[str] | None, unseen: bool, rng: np.random.Generator
+) -> tuple[Integers, pd.Index]:
+    """(groups, draws), and the groups' labels."""
+    likelihoods = list(assembly.layout.likelihoods.values())
+    counting = [one for one in likelihoods if type(one.family).draw_abundance is not Family.draw_abundance]
+    names, numbers, described = [by] if isinstance(by, str) else list(by or []), [], []
+    for one in counting or likelihoods:
+        rows = assembly.rows_read_by(one.name)
+        etas = draws.of(assembly.model.design, rows).T + assembly.model.offset[rows]
+        parts = [
+            (which, one.family.draw_abundance(one.observed, etas[which], theta, rng))
+            for theta, which in draws.by_theta(assembly.layout.likelihood_theta[one.name])
+        ]
+        sites = parts[0][1]
+        numbers.append(np.empty((len(sites.rows), len(etas)), np.int64))
+        for which, part in parts:
+            numbers[-1][:, which] = (part.numbers - part.seen * unseen).T
+        described.append(_describing(one, sites.rows, names))
+    codes, labels = groups_of(pd.concat(described), names or None)
+    return selector(codes, len(labels)).T.astype(np.int64) @ np.vstack(numbers), labels

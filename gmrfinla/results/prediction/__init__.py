@@ -1,0 +1,1 @@
+"""Prediction at new rows, with no refit."""

@@ -1,0 +1,56 @@
+"""Marginals of new linear combinations, by the same calculation as the fitted ones.
+
+Their variances need covariances that the fit's pattern may lack, so it is extended to hold them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.inference.local import LocalDesign
+from gmrfinla.inference.skewness import Skewness
+from gmrfinla.inference.workspace import Workspace
+from gmrfinla.model.design import Design
+from gmrfinla.results.mixture import Mixture
+from gmrfinla.results.prediction.widening import Widened
+from gmrfinla.results.source import Source
+from gmrfinla.sparse import Pattern, blas_threads
+
+
+def _local(design: Design) -> LocalDesign:
+    return LocalDesign(design, np.arange(design.shape[0])[:, None])
+
+
+def _distinct_pairs(design: Design) -> tuple[Integers, Integers]:
+    pattern = Pattern(design.shape[1], *_local(design).pairs())
+    return pattern.rows, pattern.cols
+
+
+def mixtures(
+    source: Source, widened: Widened, count: int, chunks: Callable[[], Iterable[tuple[Design, Floats]]]
+) -> Iterator[Mixture]:
+    """For each chunk of A(θ) x + offset. `chunks` is run twice, so that only one is in memory at a time."""
+    model, integration = widened.assembly.model, source.posterior.integration
+    workspace = Workspace(model, [_distinct_pairs(design) for design, _ in chunks()])
+    objective = replace(source.objective, workspace=workspace)
+    points = [replace(point, mode=widened.embed(point.mode)) for point in integration.points]
+    with blas_threads(workspace.analysis.flops):
+        moments = []
+        for point in points:
+            fit = objective.approximate(point.theta, point)
+            moments.append((fit.conditional.theta, fit.state.x + fit.shift * objective.corrected, fit.inverse))
+        # With the fit's own factor, a fitted row gets exactly the skewness that it has in the summaries.
+        skew = Skewness((objective if widened.is_wider else source.objective).approximate(points[0].theta, points[0]))
+        is_exact = skew.is_affordable(max(len(source.model.offset), count // 4))
+        for design, offset in chunks():
+            local = _local(design).attach(workspace.pattern)
+            means = np.array([design.matrix(design.scales(theta)) @ x + offset for theta, x, _ in moments])
+            variances = np.array(
+                [local.covariance(inverse, design.scales(theta)).ravel() for theta, _, inverse in moments]
+            )
+            skewness = np.zeros(len(offset))
+            if objective.corrected:
+                skewness = skew.of(design.matrix(design.scales(moments[0][0])), variances[0], is_exact)
+            yield Mixture.over(integration, means, variances, skewness)

@@ -1,0 +1,197 @@
+"""What is to be predicted, checked against the fit and the new data."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.errors import InputError, listing, require_known, suggestion
+from gmrfinla.families.observed import Observed
+from gmrfinla.model.design import Design
+from gmrfinla.model.frames import as_frame, select
+from gmrfinla.model.layout import predictor_offset
+from gmrfinla.model.observations import Observations
+from gmrfinla.model.predictor import Evaluated
+from gmrfinla.results.prediction.chosen_terms import ChosenTerms
+from gmrfinla.results.prediction.widening import Widened
+from gmrfinla.results.source import Source
+
+SCALES = ("response", "link", "mean", "observation")
+ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Target:
+    """One predictor of one likelihood, on a scale."""
+
+    one: Observations
+    predictor: str
+    scale: str
+    exposure: bool
+    terms: ChosenTerms | None
+
+    @property
+    def predictors(self) -> list[str]:
+        """Those that it depends on."""
+        return list(self.one.predictors) if self.scale in ("mean", "observation") else [self.predictor]
+
+    def _arguments(self) -> dict[str, str]:
+        wanted = {"offset"} if self.one.family.predictors[0] in self.predictors else set()
+        wanted = wanted if self.terms is None or self.terms.offset else set()
+        wanted |= {"E", "Ntrials"} if self.exposure or self.scale == "observation" else set()
+        return {key: column for key, column in self.one.arguments.items() if key in wanted}
+
+    def prepared(self, frame: pd.DataFrame, is_new: bool) -> pd.DataFrame:
+        """The columns that it reads, complete. One that only unchosen terms read is filled from the fitted data."""
+        arguments = self._arguments()
+        # An argument that was given as an array is looked for under the argument's own name.
+        frame = frame.assign(
+            **{name: frame[key] for key, name in arguments.items() if name not in frame and key in frame}
+        )
+        columns = list(dict.fromkeys(c for name in self.predictors for c in self.one.predictors[name].columns))
+        needed = [*(columns if self.terms is None else self.terms.columns), *arguments.values()]
+        for name in needed:
+            if name not in frame:
+                raise InputError(
+                    f"`newdata` has no column {name.removesuffix('=')!r}, which likelihood {self.one.name!r} needs."
+                    f"{suggestion(name, frame.columns)} Add it, or choose `terms` that do without it."
+                )
+            if is_new and frame[name].hasnans:
+                rows = listing(frame.index[frame[name].isna()])
+                raise InputError(f"Column {name!r} of `newdata` is missing in rows {rows}. Fill them in or drop them.")
+        site = [self.one.arguments["site"]] if self.one.arguments.get("site") in frame else []
+        usual = np.full(len(frame), np.argmax(self.one.evaluated[self.predictor].complete))
+        filler = {name: self.one.frame[name].array.take(usual) for name in columns if name not in needed}
+        return select(frame, list(dict.fromkeys([*needed, *site]))).assign(**filler)
+
+    def observed(self, frame: pd.DataFrame) -> Observed:
+        observed, wanted = self.one.observe(frame, with_responses=False), {*self._arguments(), "site"}
+        return replace(observed, arguments={key: value for key, value in observed.arguments.items() if key in wanted})
+
+    def evaluated(self, frame: pd.DataFrame, predictor: str) -> Evaluated:
+        evaluated = self.one.predictors[predictor].evaluate(frame)
+        return evaluated if self.terms is None else self.terms.keep(evaluated)
+
+    def multiplier(self, frame: pd.DataFrame) -> Floats:
+        """E or Ntrials, if asked for."""
+        observed = self.observed(frame)
+        return observed.argument("E") * observed.argument("Ntrials")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A predictor at some rows: A(θ) x + offset."""
+
+    design: Design
+    offset: Floats
+    complete: Mask
+
+
+def _function_targets(
+    likelihoods: list[Observations], function: Callable[..., Any], frame: pd.DataFrame
+) -> dict[str, Any]:
+    """For each of the function's parameters that is not a column, the likelihood and predictor that it names."""
+    known: dict[str, tuple[Observations, str]] = {}
+    for one in likelihoods:
+        known[one.name] = one, one.family.predictors[0]
+        for predictor in one.predictors if len(one.predictors) > 1 else ():
+            name = predictor + "_" * (predictor == "lambda") if len(likelihoods) == 1 else f"{one.name}_{predictor}"
+            known[name] = one, predictor
+    parameters = inspect.signature(function).parameters.values()
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return known
+    names = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
+    require_known("parameter of `function`", names, [*known, *frame.columns])
+    if not any(name in known for name in names):
+        raise InputError(f"`function` must have a parameter that names one of {listing(known, 20)}.")
+    return {name: known[name] for name in names if name in known}
+
+
+class Request:
+    """One quantity for each row of `frame`: a single target, or the user's function of several."""
+
+    def __init__(
+        self, source: Source, frame: pd.DataFrame, is_new: bool, targets: dict[str, Target], function: Any = None
+    ) -> None:
+        self.source, self.frame, self.targets, self.function = source, frame, targets, function
+        self.name, self.is_new = next(iter(targets)), is_new
+        self.prepared = {name: target.prepared(frame, is_new) for name, target in targets.items()}
+
+    @staticmethod
+    def each(
+        source: Source,
+        newdata: Any,
+        likelihood: str | None,
+        predictor: str | None,
+        scale: str | None,
+        terms: str | Sequence[str] | None,
+        exposure: bool,
+        function: Callable[..., Any] | None,
+    ) -> list["Request"]:
+        """A request for each likelihood that is meant, or one for the function."""
+        known = source.assembly.layout.likelihoods
+        require_known("likelihood", [] if likelihood is None else [likelihood], known)
+        likelihoods = list(known.values()) if likelihood is None else [known[likelihood]]
+        scale = scale or ("response" if terms is None else "link")
+        require_known("scale", [scale], SCALES)
+        if exposure and scale == "link":
+            raise InputError("`exposure` multiplies a mean, so it cannot be used with scale='link'.")
+        if scale in ("mean", "observation") and (terms is not None or predictor is not None):
+            raise InputError(f"scale={scale!r} needs the whole model, so it takes neither `terms` nor `predictor`.")
+        frame = None if newdata is None else as_frame(newdata)
+        pairs = {one.name: (one, predictor or one.family.predictors[0]) for one in likelihoods}
+        if function is not None:
+            if frame is None and not all(one.source.index.equals(likelihoods[0].source.index) for one in likelihoods):
+                raise InputError("The likelihoods have different rows, so `function` needs `newdata`.")
+            pairs = _function_targets(likelihoods, function, likelihoods[0].source if frame is None else frame)
+        for one, name in pairs.values():
+            require_known(f"predictor of likelihood {one.name!r}", [name], one.predictors)
+        chosen = ChosenTerms.each(terms, [one.predictors[name] for one, name in pairs.values()])
+        targets = {
+            key: Target(one, name, scale, exposure and name == one.family.predictors[0], own)
+            for (key, (one, name)), own in zip(pairs.items(), chosen, strict=True)
+        }
+        groups = [targets] if function is not None else [{name: target} for name, target in targets.items()]
+        return [
+            Request(
+                source,
+                next(iter(group.values())).one.source if frame is None else frame,
+                frame is not None,
+                group,
+                function,
+            )
+            for group in groups
+        ]
+
+    @property
+    def needs_draws(self) -> bool:
+        return self.function is not None or self.targets[self.name].scale in ("mean", "observation")
+
+    def chunks(self, size: int = ROWS_AT_ONCE) -> Iterator[slice]:
+        return (slice(start, start + size) for start in range(0, len(self.frame), size))
+
+    @cached_property
+    def widened(self) -> Widened:
+        layout, wanted = self.source.assembly.layout, dict[str, dict[str, list[pd.Series]]]()
+        for name, target in self.targets.items() if self.is_new else ():
+            for part, predictor in ((part, predictor) for part in self.chunks() for predictor in target.predictors):
+                for use in target.evaluated(self.prepared[name].iloc[part], predictor).uses:
+                    term = layout.term_of(use.name)
+                    for role in term.roles:
+                        column = getattr(use, role)
+                        if isinstance(column, pd.Series) and column.dtype.name != "geometry":
+                            wanted.setdefault(term.name, {}).setdefault(role, []).append(column.drop_duplicates())
+        return Widened.to_cover(self.source.assembly, wanted)
+
+    def rows(self, name: str, predictor: str, part: slice) -> Rows:
+        """Built by the same code as the fitted rows."""
+        target, frame, layout = self.targets[name], self.prepared[name].iloc[part], self.widened.assembly.layout
+        evaluated = target.evaluated(frame, predictor)
+        design = Design((len(frame), layout.size), layout.predictor_pieces(target.one.name, predictor, evaluated, 0))
+        offset = predictor_offset(evaluated, target.one.offset(predictor, target.observed(frame)))
+        return Rows(design, offset, evaluated.complete)

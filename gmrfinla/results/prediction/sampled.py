@@ -1,0 +1,76 @@
+"""Predictions from joint draws, a few rows at a time."""
+
+import inspect
+from collections.abc import Iterator
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.inference.sampling import Draws
+from gmrfinla.results.prediction.request import ROWS_AT_ONCE, Request, Rows
+
+_VALUES_AT_ONCE = 500_000
+
+
+def _predictor(rows: Rows, draws: Draws, within: slice) -> Floats:
+    eta = draws.of(rows.design, within)
+    if rows.offset[within].any() or not rows.complete[within].all():
+        eta += np.where(rows.complete, rows.offset, np.nan)[within, None]
+    return eta
+
+
+def _from_family(
+    request: Request, name: str, etas: list[Floats], part: slice, draws: Draws, rng: np.random.Generator
+) -> Floats:
+    """The response's mean, or new observations."""
+    target, assembly = request.targets[name], request.widened.assembly
+    one, observed = target.one, target.observed(request.prepared[name].iloc[part])
+    usable = np.all([~np.isnan(eta[:, 0]) for eta in etas], axis=0) & ~np.isnan(target.multiplier(observed.frame))
+    observed = target.observed(observed.frame[usable])
+    own = draws.of(assembly.model.design, assembly.fixed.rows.start + assembly.layout.fixed.places[one.name, None])
+    values = np.full(etas[0].shape, np.nan)
+    for theta, which in draws.by_theta(assembly.layout.likelihood_theta[one.name]):
+        chosen = np.ix_(usable, which)
+        if target.scale == "mean":
+            eta = np.stack([eta[chosen].T for eta in etas], axis=-1)
+            values[chosen] = one.family.distribution(eta, theta, one.family.data(observed)).mean().T
+        else:
+            eta = np.vstack([*(eta[chosen] for eta in etas), own[:, which]]).T
+            values[chosen] = one.family.simulate(observed, eta, theta, rng).T
+    return values
+
+
+def _combined(request: Request, values: dict[str, Floats], part: slice) -> Floats:
+    if request.function is None:
+        return values[request.name]
+    others = (name for name in inspect.signature(request.function).parameters if name not in values)
+    columns = {name: request.frame[name].iloc[part].to_numpy()[:, None] for name in others if name in request.frame}
+    result, shape = np.asarray(request.function(**values, **columns), float), values[request.name].shape
+    if result.shape != shape:
+        raise InputError(f"`function` must work element by element: it was given {shape} and returned {result.shape}.")
+    return result
+
+
+def sampled_rows(request: Request, draws: Draws, rng: np.random.Generator) -> Iterator[tuple[slice, Floats]]:
+    """Runs of rows, each with its (rows, draws) values."""
+    draws, count = request.widened.extend(draws, rng), len(request.frame)
+    # Rows of one site are simulated together, so they must not be split.
+    by_site = any(t.scale == "observation" and "site" in t.one.arguments for t in request.targets.values())
+    step = count if by_site else max(1, _VALUES_AT_ONCE // len(draws.theta))
+    for chunk in request.chunks(max(step, ROWS_AT_ONCE)):
+        designs = {n: [request.rows(n, p, chunk) for p in target.predictors] for n, target in request.targets.items()}
+        for start in range(chunk.start, min(chunk.stop, count), step):
+            part = slice(start, min(start + step, chunk.stop, count))
+            within, values = slice(part.start - chunk.start, part.stop - chunk.start), {}
+            for name, target in request.targets.items():
+                etas = [_predictor(rows, draws, within) for rows in designs[name]]
+                if target.scale in ("mean", "observation"):
+                    values[name] = _from_family(request, name, etas, part, draws, rng)
+                    continue
+                values[name] = (
+                    etas[0] if target.scale == "link" else target.one.family.link_of(target.predictor).inverse(etas[0])
+                )
+                if target.exposure:
+                    values[name] = values[name] * target.multiplier(request.prepared[name].iloc[part])[:, None]
+            yield part, _combined(request, values, part)

@@ -1,0 +1,77 @@
+"""Joint draws from a posterior."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.inference.sampling import Draws
+from gmrfinla.model.layout import Table
+from gmrfinla.results.abundance import draw_totals
+from gmrfinla.results.hyperparameters import natural_draws
+from gmrfinla.results.lazy import LazyMapping
+from gmrfinla.results.prediction.request import Request
+from gmrfinla.results.prediction.sampled import sampled_rows
+from gmrfinla.results.source import Source
+from gmrfinla.results.tables import stacked
+
+
+class Samples:
+    """Every table has a row for each draw, and row i of one belongs with row i of any other."""
+
+    def __init__(self, source: Source, draws: Draws, seed: int, hyperparameters: Any = None) -> None:
+        self._source, self._draws, self._seed = source, draws, seed
+        self._hyperparameters = draws.theta if hyperparameters is None else hyperparameters
+
+    def __len__(self) -> int:
+        return len(self._draws.theta)
+
+    def __repr__(self) -> str:
+        return f"<Samples: {len(self)} joint draws; see .fixed, .hyperpar, .random and .predict()>"
+
+    def _table(self, table: Table) -> pd.DataFrame:
+        return pd.DataFrame(self._draws.of(self._source.model.design, table.rows).T, columns=table.labels)
+
+    @cached_property
+    def fixed(self) -> pd.DataFrame:
+        return self._table(self._source.assembly.fixed)
+
+    @cached_property
+    def hyperpar(self) -> pd.DataFrame:
+        """On the natural scale."""
+        return pd.DataFrame(natural_draws(self._source.model, self._hyperparameters), index=pd.RangeIndex(len(self)))
+
+    @cached_property
+    def random(self) -> Mapping[str, pd.DataFrame]:
+        """By term, with a column for each label."""
+        tables = self._source.assembly.random
+        return LazyMapping(pd.Index(tables), lambda position: self._table(list(tables.values())[position]))
+
+    def predict(
+        self,
+        newdata: Any = None,
+        *,
+        likelihood: str | None = None,
+        predictor: str | None = None,
+        scale: str | None = None,
+        terms: str | Sequence[str] | None = None,
+        exposure: bool = False,
+        function: Callable[..., Any] | None = None,
+    ) -> pd.DataFrame:
+        """The draws behind `Fit.predict`, with a column for each row of the data."""
+        parts = {}
+        for request in Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function):
+            chunks = sampled_rows(request, self._draws, np.random.default_rng([self._seed, len(parts)]))
+            parts[request.name] = pd.DataFrame(np.vstack([values for _, values in chunks]), index=request.frame.index)
+        return stacked(parts).T
+
+    def replicate(self, likelihood: str | None = None) -> pd.DataFrame:
+        """A new data set for each draw, at the fitted rows and with their exposures."""
+        return self.predict(likelihood=likelihood, scale="observation")
+
+    def abundance(self, by: str | list[str] | None = None, unseen: bool = False) -> pd.DataFrame:
+        """The draws behind `Fit.abundance`. The animals are the same however they are grouped."""
+        totals, labels = draw_totals(self._source.assembly, self._draws, by, unseen, np.random.default_rng(self._seed))
+        return pd.DataFrame(totals.T, columns=labels)
