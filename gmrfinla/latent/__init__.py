@@ -7,24 +7,33 @@ A builder takes the index column and returns an `Effect`. Its keyword arguments 
 from collections.abc import Callable
 from functools import partial
 
+from gmrfinla.latent.ar import ar
 from gmrfinla.latent.ar1 import ar1
 from gmrfinla.latent.base import Effect
 from gmrfinla.latent.besag import besag
 from gmrfinla.latent.bym import bym, bym2
 from gmrfinla.latent.exchangeable import exchangeable
 from gmrfinla.latent.generic import generic0
-from gmrfinla.latent.groups import ar1_groups, iid_groups, random_walk_groups
+from gmrfinla.latent.groups import ar1_groups, ar_groups, iid_groups, random_walk_groups
 from gmrfinla.latent.iid import iid
+from gmrfinla.latent.ou import ou
+from gmrfinla.latent.own import Custom as custom
 from gmrfinla.latent.proper_car import besagproper2, car
 from gmrfinla.latent.random_walk import random_walk
+from gmrfinla.latent.rw2d import rw2d
 from gmrfinla.latent.seasonal import seasonal
 from gmrfinla.latent.unstructured import unstructured
+
+__all__ = ["custom"]
 
 LATENT_MODELS: dict[str, Callable[..., Effect]] = {
     "iid": iid,
     "rw1": partial(random_walk, 1),
     "rw2": partial(random_walk, 2),
+    "rw2d": rw2d,
     "ar1": ar1,
+    "ar": ar,
+    "ou": ou,
     "seasonal": seasonal,
     "besag": besag,
     "besagproper2": besagproper2,
@@ -38,6 +47,7 @@ GROUP_MODELS: dict[str, Callable[..., Effect]] = {
     "exchangeable": exchangeable,
     "iid": iid_groups,
     "ar1": ar1_groups,
+    "ar": ar_groups,
     "rw1": partial(random_walk_groups, 1),
     "rw2": partial(random_walk_groups, 2),
     "unstructured": unstructured,

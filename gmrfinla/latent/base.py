@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -65,3 +66,15 @@ class Effect:
     parts: tuple[str, ...] = ()
     scaling: float | None = None  # what `scale_model` came to, for a version with more nodes to reuse
     notes: tuple[str, ...] = ()
+
+
+class Definition(ABC):
+    """An object that the user gives as `model=`, in place of a name. It is called as a named model's builder is."""
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """The model, in words."""
+
+    @abstractmethod
+    def __call__(self, index: Any) -> Effect: ...

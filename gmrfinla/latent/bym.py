@@ -21,8 +21,10 @@ from gmrfinla.latent.domains import Labels
 from gmrfinla.latent.structure import Structure, pattern_of
 from gmrfinla.priors.hyperparameter import Hyperparameter, precision
 from gmrfinla.priors.scales import LOG, LOGIT
+from gmrfinla.sparse import Analysis
 
 PARTS = ("iid", "spatial")
+_DENSE_SIZE = 600
 
 
 class Convolution(LatentModel):
@@ -65,10 +67,25 @@ class MixedConvolution(Convolution):
     def adopt(self, hyperparameters: tuple[Hyperparameter, ...]) -> None:
         total, share = hyperparameters
         if isinstance(share.prior, priors.pc_phi) and not share.fixed:
-            eigenvalues = np.linalg.eigvalsh(self.structure.matrix.toarray())
-            null = len(self.pins)
-            share = replace(share, prior=share.prior.for_structure(np.r_[np.zeros(null), 1 / eigenvalues[null:]]))
+            share = replace(share, prior=_on_graph(share.prior, self.structure))
         super().adopt((total, share))
+
+
+def _on_graph(prior: priors.pc_phi, structure: Structure) -> priors.Prior:
+    size, null = structure.pattern.size, len(structure.pins)
+    if size <= _DENSE_SIZE or not null:
+        eigenvalues = np.linalg.eigvalsh(structure.matrix.toarray())[null:] if null else np.ones(1)
+        return prior.for_structure(np.r_[np.zeros(null), 1 / eigenvalues])
+    analysis, trace = Analysis(structure.pattern), np.exp(structure.log_variances()).sum()
+
+    def divergence(phi: float) -> float:
+        """From N(0, I) to N(0, (1 − φ) I + φ R⁻), whose determinant follows from that of the sparse (1 − φ) R + φ I."""
+        values = (1 - phi) * structure.values
+        values[structure.pattern.diagonal] += phi
+        sparse_part = analysis.factorize(values).log_determinant - structure.log_determinant
+        return float(phi * (trace - size) - sparse_part - null * np.log((1 - phi) / phi)) / 2
+
+    return prior.for_divergence(divergence)
 
 
 def bym(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool = True) -> Effect:

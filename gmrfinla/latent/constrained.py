@@ -7,10 +7,9 @@ import scipy.sparse as sp
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError
 from gmrfinla.latent.base import LatentModel
+from gmrfinla.latent.memory import Memory
 from gmrfinla.sparse import Analysis
 from gmrfinla.sparse.constrained import ConstrainedFactor, Subspace
-
-_REMEMBERED = 64
 
 
 def _independent(matrix: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -45,20 +44,18 @@ class Constrained(LatentModel):
         self._subspace = Subspace(sp.csr_array(np.vstack([matrix, flat.T])), model.pins)
         self._analysis = Analysis(model.pattern)
         self._feasible = np.linalg.lstsq(matrix, self.constraint_values)[0]
-        self._remembered: dict[bytes, tuple[float, float]] = {}
+        self._memory: Memory[tuple[float, float]] = Memory()
 
     def _normalise(self, theta: Floats) -> tuple[float, float]:
         """The log-determinant, and the least xᵀQx that the constraints allow."""
-        found = self._remembered.get(theta.tobytes())
-        if found is None:
+
+        def compute() -> tuple[float, float]:
             values = self.model.precision(theta)
             factor, precision = ConstrainedFactor(self._analysis, values, self._subspace), self.pattern.matrix(values)
             centre = self._feasible - factor.solve(precision @ self._feasible)
-            found = factor.log_determinant, float(centre @ precision @ centre)
-            if len(self._remembered) > _REMEMBERED:
-                self._remembered = {}
-            self._remembered[theta.tobytes()] = found
-        return found
+            return factor.log_determinant, float(centre @ precision @ centre)
+
+        return self._memory.recall(theta, compute)
 
     def precision(self, theta: Floats) -> Floats:
         return self.model.precision(theta)

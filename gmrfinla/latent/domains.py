@@ -16,6 +16,15 @@ def selector(positions: Integers, size: int) -> sp.csr_array:
     return sp.csr_array((np.ones(len(positions)), positions, np.arange(len(positions) + 1)), (len(positions), size))
 
 
+def row_kronecker(outer: sp.csr_array, inner: sp.csr_array) -> sp.csr_array:
+    """Row i of the result is the Kronecker product of the two rows i."""
+    entries = outer.tocoo()
+    repeated = inner[entries.row].tocoo()
+    columns = entries.col[repeated.row].astype(np.int64) * inner.shape[1] + repeated.col
+    shape = (inner.shape[0], outer.shape[1] * inner.shape[1])
+    return sp.csr_array((entries.data[repeated.row] * repeated.data, (entries.row[repeated.row], columns)), shape)
+
+
 def plain(labels: Any) -> pd.Index:
     """Labels without their container's quirks, so that 3, 3.0 and a category 3 are one label."""
     index = labels if isinstance(labels, pd.Index) else pd.Index(labels, tupleize_cols=False)

@@ -18,19 +18,19 @@ from gmrfinla.sparse import NotPositiveDefinite
 _DENSE_SIZE = 1500
 
 
-def _symmetric(given: Any) -> sp.csr_array:
+def symmetric(given: Any, what: str) -> sp.csr_array:
     try:
         matrix = sp.csr_array(given if sp.issparse(given) else np.asarray(given, float), dtype=float)
     except (TypeError, ValueError):
-        raise InputError("`Cmatrix` must be a matrix of numbers, dense or sparse.") from None
+        raise InputError(f"{what} must be a matrix of numbers, dense or sparse.") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix.data).all():
-        raise InputError(f"`Cmatrix` must be square and finite; its shape is {matrix.shape}.")
+        raise InputError(f"{what} must be square and finite; its shape is {matrix.shape}.")
     if abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
-        raise InputError("`Cmatrix` is not symmetric. Give both of its triangles.")
+        raise InputError(f"{what} is not symmetric. Give both of its triangles.")
     return (matrix + matrix.T) / 2
 
 
-def _null_space(matrix: sp.csr_array, rankdef: int | None) -> Floats:
+def null_space_of(matrix: sp.csr_array, rankdef: int | None) -> Floats:
     size, largest = matrix.shape[0], abs(matrix).sum(axis=1).max()
     count = 8 + (rankdef or 0)
     while True:
@@ -64,12 +64,12 @@ def _labels(index: pd.Series, given: Any, values: Any, size: int) -> pd.Index:
 def generic0(
     index: pd.Series, *, Cmatrix: Any, values: Any = None, rankdef: int | None = None, scale_model: bool = False
 ) -> Effect:
-    matrix = _symmetric(Cmatrix)
+    matrix = symmetric(Cmatrix, "`Cmatrix`")
     labels = _labels(index, Cmatrix, values, matrix.shape[0])
     if len(labels) != matrix.shape[0]:
         raise InputError(f"`values` has {len(labels)} labels, but `Cmatrix` has {matrix.shape[0]} rows.")
     try:
-        structure = Structure(matrix, _null_space(matrix, rankdef))
+        structure = Structure(matrix, null_space_of(matrix, rankdef))
         log_variance = float(structure.log_variances().mean())
     except NotPositiveDefinite:
         raise InputError("`Cmatrix` must be positive semi-definite, as a precision matrix is.") from None

@@ -8,6 +8,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats
+from gmrfinla.latent.ar import ar
 from gmrfinla.latent.ar1 import ar1
 from gmrfinla.latent.base import Effect, LatentModel
 from gmrfinla.latent.domains import label_domain
@@ -40,6 +41,11 @@ def iid_groups(index: pd.Series, *, values: Any = None) -> Effect:
 
 def ar1_groups(index: pd.Series, *, values: Any = None, cyclic: bool = False, period: float | None = None) -> Effect:
     effect = ar1(index, values=values, cyclic=cyclic, period=period)
+    return replace(effect, model=UnitPrecision(effect.model))
+
+
+def ar_groups(index: pd.Series, *, order: int, values: Any = None) -> Effect:
+    effect = ar(index, order=order, values=values)
     return replace(effect, model=UnitPrecision(effect.model))
 
 

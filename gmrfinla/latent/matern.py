@@ -1,9 +1,7 @@
-"""The Matérn field of smoothness one, as the finite-element solution of its SPDE.
-
-Q = (κ²C + G) C⁻¹ (κ²C + G) / (4π κ² σ²), where the range is √8 / κ (Lindgren, Rue and Lindström 2011).
-"""
+"""The Matérn field as users define it: a mesh, priors, and how it departs from a stationary, isotropic field."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,23 +11,27 @@ import scipy.sparse as sp
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, listing
-from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.base import Definition, Effect, LatentModel
 from gmrfinla.latent.domains import Domain
-from gmrfinla.latent.pencil import PencilDeterminant
-from gmrfinla.latent.structure import pattern_of
-from gmrfinla.mesh import Mesh, MeshError, OutsideMesh
+from gmrfinla.latent.field import Matern, Medium, VaryingMatern
+from gmrfinla.latent.field_inputs import Covariates, barrier_triangles, covariates_at_vertices, standardised
+from gmrfinla.mesh import BaseMesh, Mesh, MeshError, OutsideMesh
+from gmrfinla.mesh.base import Surface
+from gmrfinla.priors.base import POSITIVE, REAL, UNIT, checked_number
 from gmrfinla.priors.hyperparameter import Hyperparameter
-from gmrfinla.priors.scales import LOG
+from gmrfinla.priors.scales import IDENTITY, LOG, Scale
+
+Statement = tuple[float, float | None]
 
 
 class MeshDomain(Domain):
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: BaseMesh) -> None:
         self.mesh, self.size = mesh, len(mesh.vertices)
         self.labels = pd.RangeIndex(self.size, name="vertex")
 
     def projector(self, column: Any) -> sp.csr_array:
         names = listing(column.columns if isinstance(column, pd.DataFrame) else [column.name])
-        if isinstance(column, pd.Series) and column.dtype.kind in "iuf":
+        if self.mesh.dimension == 2 and isinstance(column, pd.Series) and column.dtype.kind in "iuf":
             raise InputError(f"A spatial index is cbind(x, y) or a geometry column, but column {names} holds numbers.")
         try:
             return self.mesh.projector(column)
@@ -42,73 +44,108 @@ class MeshDomain(Domain):
         return self.mesh.mass / self.mesh.mass.mean()
 
 
-class Matern(LatentModel):
-    def __init__(self, mesh: Mesh, hyperparameters: tuple[Hyperparameter, ...]) -> None:
-        mass, stiffness = sp.diags_array(mesh.mass), mesh.stiffness
-        matrices = [mass, 2 * stiffness, stiffness @ sp.diags_array(1 / mesh.mass) @ stiffness]
-        super().__init__(pattern_of(*matrices), hyperparameters)
-        self.mesh = mesh
-        self._values = np.stack([self.pattern.values_of(matrix) for matrix in matrices])
-        self._log_mass = float(np.log(mesh.mass).sum())
-        self._operator = PencilDeterminant(mesh.mass, stiffness)
-
-    @staticmethod
-    def _logs(theta: Floats) -> tuple[float, float]:
-        """The logs of κ² and of the factor 1 / (4π κ² σ²)."""
-        log_kappa2 = np.log(8) - 2 * theta[0]
-        return log_kappa2, -np.log(4 * np.pi) - log_kappa2 - 2 * theta[1]
-
-    def precision(self, theta: Floats) -> Floats:
-        log_kappa2, log_factor = self._logs(theta)
-        return np.exp(log_factor + log_kappa2 * np.array([2, 1, 0])) @ self._values
-
-    def log_determinant(self, theta: Floats) -> float:
-        log_kappa2, log_factor = self._logs(theta)
-        return self.size * log_factor + 2 * self._operator(log_kappa2) - self._log_mass
-
-    def doubts(self, theta: Floats) -> list[str]:
-        estimate, edge, extension = float(np.exp(theta[0])), self.mesh.edge_length, self.mesh.extension
-        said = f"{self.hyperparameters[0].name} is about {estimate:.3g}"
-        if estimate < 2 * edge:
-            return [f"{said}, below two mesh edges of {edge:.3g}. Refit on a mesh with a smaller max_edge."]
-        if extension is not None and estimate > extension:
-            return [
-                f"{said}, beyond the mesh's extension of {extension:.3g}, so the mesh's edge inflates the variance "
-                "near it. Refit on a mesh with a larger offset."
-            ]
-        return []
-
-
 @dataclass(frozen=True)
-class Spde:
+class PerUnit(Scale):
+    """θ is the effect of one sd of a covariate, and the natural value that of one unit."""
+
+    sd: float
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return REAL
+
+    def to_natural(self, theta: Any) -> Any:
+        return np.divide(theta, self.sd)
+
+    def to_internal(self, value: Any) -> Any:
+        return np.multiply(value, self.sd)
+
+
+def _stated(keys: tuple[str, ...], label: str, prior: Any, statement: Statement, start: float) -> Hyperparameter:
+    value, probability = statement
+    if probability is None:
+        return Hyperparameter(keys, label, LOG, prior(value, 0.5), float(np.log(value)), fixed=True)
+    return Hyperparameter(keys, label, LOG, prior(value, probability), float(np.log(start)))
+
+
+def _coefficients(key: str, label: str, covariates: Covariates, sds: Floats) -> list[Hyperparameter]:
+    return [
+        Hyperparameter((f"{key} {name}",), f"{label} {name}", PerUnit(float(sd)), priors.normal(mean=0, prec=1), 0.0)
+        for (name, _), sd in zip(covariates, sds, strict=True)
+    ]
+
+
+@dataclass(frozen=True, repr=False)
+class Spde(Definition):
     """A Matérn field on a mesh, with its priors: the `model=` of a spatial term. Made by `spde_pcmatern`."""
 
-    mesh: Mesh
-    prior_range: tuple[float, float | None]
-    prior_sigma: tuple[float, float | None]
+    mesh: BaseMesh
+    prior_range: Statement
+    prior_sigma: Statement
     constr: bool = False
+    barrier: tuple[int, ...] = ()
+    range_fraction: float = 0.2
+    prior_anisotropy: Statement | None = None
+    angle: float = 0.0
+    range_covariates: Covariates = ()
+    sigma_covariates: Covariates = ()
+
+    @property
+    def kind(self) -> str:
+        words = {
+            "non-stationary ": self.range_covariates or self.sigma_covariates,
+            "anisotropic ": self.prior_anisotropy,
+            "barrier ": self.barrier,
+        }
+        return "".join(word for word, applies in words.items() if applies) + "Matérn"
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} field on {self.mesh!r}, prior_range={self.prior_range}, prior_sigma={self.prior_sigma}>"
 
     def hyperparameters(self, start_range: float = 1.0) -> tuple[Hyperparameter, ...]:
-        def one(keys: tuple[str, ...], label: str, prior: Any, statement: Any, start: float) -> Hyperparameter:
-            value, probability = statement
-            if probability is None:
-                return Hyperparameter(keys, label, LOG, prior(value, 0.5), float(np.log(value)), fixed=True)
-            return Hyperparameter(keys, label, LOG, prior(value, probability), float(np.log(start)))
-
-        start_sigma = min(1.0, self.prior_sigma[0])
+        """The range and the sd."""
+        of_range, start_sigma = partial(priors.pc_range, dimension=self.mesh.dimension), min(1.0, self.prior_sigma[0])
         return (
-            one(("range", "log range"), "Range", priors.pc_range, self.prior_range, start_range),
-            one(("sigma", "stdev", "log sigma"), "Stdev", priors.pc_sigma, self.prior_sigma, start_sigma),
+            _stated(("range", "log range"), "Range", of_range, self.prior_range, start_range),
+            _stated(("sigma", "stdev", "log sigma"), "Stdev", priors.pc_sigma, self.prior_sigma, start_sigma),
         )
+
+    def _anisotropy(self) -> tuple[Floats | None, list[Hyperparameter]]:
+        """The vector v = log(ratio) (cos 2·angle, sin 2·angle) if it is known, or else its hyperparameters."""
+        if self.prior_anisotropy is None:
+            return None, []
+        (ratio, probability), turn = self.prior_anisotropy, np.radians(2 * self.angle)
+        if probability is None:
+            return np.log(ratio) * np.array([np.cos(turn), np.sin(turn)]), []
+        # With v Gaussian no direction is favoured, and P(|v| > a) = exp(−prec a² / 2).
+        prior = priors.normal(mean=0, prec=-2 * np.log(probability) / np.log(ratio) ** 2)
+        named = (("v1", "Anisotropy"), ("v2", "Angle"))
+        return None, [Hyperparameter((key,), label, IDENTITY, prior, 0.0) for key, label in named]
+
+    def _model(self, start_range: float) -> LatentModel:
+        medium = Medium(self.mesh)
+        if self.barrier and isinstance(self.mesh, Surface):
+            blocked = np.isin(np.arange(len(self.mesh.triangles)), self.barrier)
+            medium = Medium(self.mesh, np.where(blocked, self.range_fraction**2, 1.0))
+        of_range, range_sds = standardised(self.mesh, self.range_covariates)
+        of_sigma, sigma_sds = standardised(self.mesh, self.sigma_covariates)
+        stretch, of_stretch = self._anisotropy()
+        further = (
+            *_coefficients("range", "RangeBeta", self.range_covariates, range_sds),
+            *_coefficients("sigma", "StdevBeta", self.sigma_covariates, sigma_sds),
+            *of_stretch,
+        )
+        if further:
+            return VaryingMatern(medium, self.hyperparameters(start_range) + further, stretch, of_range, of_sigma)
+        return Matern(medium, self.hyperparameters(start_range), stretch)
 
     def __call__(self, index: Any) -> Effect:
         domain = MeshDomain(self.mesh)
         reached = self.mesh.vertices[np.unique(domain.projector(index).indices)]
-        start_range = max(float(np.ptp(reached, axis=0).max()) / 5, 2 * self.mesh.edge_length)
-        return Effect(Matern(self.mesh, self.hyperparameters(start_range)), domain)
+        return Effect(self._model(max(float(np.ptp(reached, axis=0).max()) / 5, 2 * self.mesh.edge_length)), domain)
 
 
-def _statement(name: str, given: Any) -> tuple[float, float | None]:
+def _statement(name: str, given: Any) -> Statement:
     try:
         value, probability = given
         return float(value), None if pd.isna(probability) else float(probability)
@@ -116,19 +153,70 @@ def _statement(name: str, given: Any) -> tuple[float, float | None]:
         raise InputError(f"`{name}` must be a pair of a value and a probability, not {given!r}.") from None
 
 
+def _anisotropy_statement(mesh: BaseMesh, given: Any, angle: float | None) -> Statement | None:
+    statement = None if given is None else _statement("prior_anisotropy", given)
+    if angle is not None and (statement is None or statement[1] is not None):
+        raise InputError("`angle` is the direction of a known anisotropy. Give it with prior_anisotropy=(ratio, None).")
+    if statement is None:
+        return None
+    if not isinstance(mesh, Mesh):
+        raise InputError("Anisotropy needs a mesh on the plane, from gi.mesh_2d.")
+    ratio, probability = statement
+    if probability is not None:
+        checked_number(probability, "The probability in `prior_anisotropy`", UNIT)
+    if not (1 < ratio < np.inf or (ratio == 1 and probability is None)):
+        raise InputError(
+            f"The ratio in `prior_anisotropy` is the longest range over the shortest: above 1, not {ratio}."
+        )
+    return statement
+
+
 def spde_pcmatern(
-    mesh: Mesh, prior_range: tuple[float, float | None], prior_sigma: tuple[float, float | None], constr: bool = False
+    mesh: BaseMesh,
+    prior_range: Statement,
+    prior_sigma: Statement,
+    constr: bool = False,
+    *,
+    barrier: Any = None,
+    range_fraction: float | None = None,
+    prior_anisotropy: Statement | None = None,
+    angle: float | None = None,
+    range_covariates: Any = None,
+    sigma_covariates: Any = None,
 ) -> Spde:
     """A Matérn field with the penalised-complexity priors of Fuglstad et al. (2019).
 
     Args:
-        mesh: where the field lives. Ranges are in the units of its coordinates.
+        mesh: where the field lives: a plane, a line or a sphere. Ranges are in the units of its lengths.
         prior_range: (r, p), such that P(range < r) = p. With p = None the range is fixed at r.
         prior_sigma: (s, p), such that P(sd > s) = p. With p = None the sd is fixed at s.
         constr: whether the field integrates to zero over the mesh.
+        barrier: what correlation must go around: polygons, triangle numbers, or a boolean for each triangle.
+        range_fraction: the range in the barrier, as a share of the range outside. By default 0.2.
+        prior_anisotropy: (a, p), such that P(longest range / shortest range > a) = p.
+            With p = None that ratio is fixed at a.
+        angle: the direction of the longest range if the ratio is fixed, in degrees anticlockwise from the x axis.
+        range_covariates: what the log range is linear in. A dict or frame by name, of values at the vertices
+            or of functions of the vertices' coordinates.
+        sigma_covariates: the same for the log sd.
     """
-    if not isinstance(mesh, Mesh):
-        raise InputError(f"`mesh` must come from gi.mesh_2d or gi.Mesh; it is a {type(mesh).__name__}.")
-    spde = Spde(mesh, _statement("prior_range", prior_range), _statement("prior_sigma", prior_sigma), bool(constr))
+    if not isinstance(mesh, BaseMesh):
+        raise InputError(
+            f"`mesh` must come from gi.mesh_2d, gi.mesh_1d, gi.mesh_sphere or gi.Mesh; it is a {type(mesh).__name__}."
+        )
+    if range_fraction is not None and barrier is None:
+        raise InputError("`range_fraction` is the share of the range within a `barrier`, which is not given.")
+    spde = Spde(
+        mesh,
+        _statement("prior_range", prior_range),
+        _statement("prior_sigma", prior_sigma),
+        bool(constr),
+        () if barrier is None else barrier_triangles(mesh, barrier),
+        checked_number(0.2 if range_fraction is None else range_fraction, "`range_fraction`", POSITIVE),
+        _anisotropy_statement(mesh, prior_anisotropy, angle),
+        checked_number(0.0 if angle is None else angle, "`angle`"),
+        covariates_at_vertices(mesh, range_covariates, "range_covariates"),
+        covariates_at_vertices(mesh, sigma_covariates, "sigma_covariates"),
+    )
     spde.hyperparameters()  # an impossible statement fails here, not at the fit
     return spde

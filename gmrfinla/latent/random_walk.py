@@ -22,7 +22,7 @@ _FINEST_GAP = {1: 1e-7, 2: 1e-3}
 _THINNED_GAP = {1: 1e-7, 2: 4e-3}
 
 
-def _difference(size: int, cyclic: bool) -> sp.csr_array:
+def difference(size: int, cyclic: bool) -> sp.csr_array:
     rows = size if cyclic else size - 1
     step = sp.eye_array(rows, size, k=1) - sp.eye_array(rows, size)
     return sp.csr_array(step + sp.eye_array(rows, size, k=1 - size) if cyclic else step)
@@ -38,9 +38,9 @@ def _thinned(positions: Floats, gap: float) -> Floats:
 
 def _structure(domain: Timeline, order: int) -> Structure:
     gaps, cyclic = domain.gaps, domain.period is not None
-    operator, variances, null_space = _difference(domain.size, cyclic), gaps, np.ones((domain.size, 1))
+    operator, variances, null_space = difference(domain.size, cyclic), gaps, np.ones((domain.size, 1))
     if order == 2:
-        change = _difference(len(gaps), cyclic)
+        change = difference(len(gaps), cyclic)
         operator, variances = change @ sp.diags_array(1 / gaps) @ operator, abs(change) @ gaps / 2
         if not cyclic:
             null_space = np.column_stack([null_space, (domain.knots - domain.knots.mean()) / np.ptp(domain.knots)])
@@ -51,7 +51,7 @@ def _mean_log_variance(structure: Structure, domain: Timeline) -> float:
     gaps = domain.gaps
     if domain.period is None and np.ptp(gaps) <= 1e-9 * gaps.max():
         return float(structure.log_variances().mean())
-    lengths = abs(_difference(domain.size, domain.period is not None)).T @ gaps  # the mean along the line
+    lengths = abs(difference(domain.size, domain.period is not None)).T @ gaps  # the mean along the line
     return float(np.average(structure.log_variances(), weights=lengths))
 
 

@@ -1,5 +1,6 @@
 """Seasonal variation: the sum of any `season_length` consecutive effects is N(0, 1 / τ)."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,6 @@ from gmrfinla.latent.structure import Structure, Structured
 from gmrfinla.latent.timeline import Timeline
 from gmrfinla.priors.hyperparameter import precision
 
-_MOST_STEPS = 5_000_000
-
 
 def seasonal(
     index: pd.Series,
@@ -24,19 +23,11 @@ def seasonal(
     _scaling: float | None = None,
 ) -> Effect:
     domain = Timeline(index, values)
-    steps = domain.positions - domain.positions[0]
-    if np.any(steps % 1) or steps[-1] > _MOST_STEPS:
-        raise InputError(f"A seasonal term counts whole steps, so column {index.name!r} must too: 1, 2, 3, ...")
-    size = int(steps[-1]) + 1
-    if season_length != int(season_length) or not 2 <= season_length <= size:
-        raise InputError(f"`season_length` is {season_length}; it must be a whole number from 2 to {size}.")
-    if size > 10 * len(steps) or (len(steps) > 2 and domain.gaps.min() > 1):
-        raise InputError(
-            f"A seasonal term's step is one unit of column {index.name!r} (a day, for dates), but its values are "
-            f"at least {domain.gaps.min():g} apart, over {size} steps. Number the steps 1, 2, 3, ..."
-        )
+    domain.fill_steps("A seasonal", index.name)
+    size = domain.size
+    if not (isinstance(season_length, Real) and season_length in range(2, size + 1)):
+        raise InputError(f"`season_length` is {season_length!r}; it must be a whole number from 2 to {size}.")
     length = int(season_length)
-    domain.knots = domain.positions[0] + np.arange(size)  # a step without data still takes its turn
     sums = sp.diags_array([1.0] * length, offsets=range(length), shape=(size - length + 1, size))
     phase = np.arange(size)[:, None] % length
     structure = Structure(sums.T @ sums, 1.0 * (phase == np.arange(length - 1)) - (phase == length - 1))

@@ -11,6 +11,10 @@ from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, listing
 from gmrfinla.latent.domains import Domain, Labels, levels, listed, plain
 
+_MOST_STEPS = 5_000_000
+_EVEN_STEPS = 60
+_SAME = 1e-10  # of the span
+
 
 def _as_numbers(labels: pd.Index) -> Floats | None:
     """Numbers as they are, text as the number or the ISO date that it spells, and dates in days."""
@@ -30,6 +34,28 @@ def _as_numbers(labels: pd.Index) -> Floats | None:
     zoned = getattr(labels, "tz", None) is not None
     clock = labels.tz_localize(None) if zoned else dates.tz_localize(None)  # a day stays one step in summer time
     return np.asarray((clock - pd.Timestamp(0)) / pd.Timedelta(days=1), float)
+
+
+def _consecutive(labels: pd.Index, positions: Floats) -> pd.Index:
+    """Labels of the same kind for these whole steps, which start at the first label."""
+    if isinstance(labels, pd.PeriodIndex):
+        return pd.period_range(labels[0], periods=len(positions))
+    if labels.dtype.kind == "m":
+        return pd.to_timedelta(positions, unit="D")
+    if labels.dtype.kind != "M" and pd.notna(pd.to_numeric(labels, errors="coerce")).all():
+        return plain(positions)
+    return pd.date_range(labels[0], periods=len(positions), freq="D")
+
+
+def _outwards(reach: float, step: float) -> Floats:
+    """Distances beyond an end, up to `reach`: even at first, and then growing, so that there are never many.
+
+    They do not depend on what else is asked for, so neither does a prediction.
+    """
+    distances = [0.0]
+    while distances[-1] < reach - 1e-10 * step:
+        distances.append(distances[-1] + step * 1.2 ** max(len(distances) - _EVEN_STEPS, 0))
+    return np.array(distances[1:])
 
 
 class Timeline(Domain):
@@ -54,7 +80,7 @@ class Timeline(Domain):
             raise InputError(f"Column {column.name!r} has infinite values. Correct them or remove those rows.")
         self.positions, first = np.unique(numbers, return_index=True)
         self.labels, self.knots = labels[first], self.positions
-        self.interpolate = False
+        self.interpolate, self._slack = False, 0.0
         self.period: float | None = None
 
     @property
@@ -72,6 +98,26 @@ class Timeline(Domain):
         self.period = span + float(np.diff(self.positions).min()) if period is None else float(period)
         if self.period <= span:
             raise InputError(f"`period` is {self.period:g}, but the index spans {span:g}. It must be longer than that.")
+
+    def fill_steps(self, model: str, name: Any) -> None:
+        """Give every whole step a node and a label, since one without data still takes its turn."""
+        steps = self.positions - self.positions[0]
+        if np.abs(steps - np.round(steps)).max() > 1e-9 or steps[-1] > _MOST_STEPS:
+            raise InputError(f"{model} term counts whole steps, so column {name!r} must too: 1, 2, 3, ...")
+        size = round(steps[-1]) + 1
+        if size > 10 * len(steps) + 1000 or (len(steps) > 2 and self.gaps.min() > 1.5):
+            raise InputError(
+                f"{model} term's step is one unit of column {name!r} (a day, for dates), but its values are "
+                f"at least {self.gaps.min():g} apart, over {size} steps. Number the steps 1, 2, 3, ..."
+            )
+        if size > len(steps):
+            self.positions = self.knots = self.positions[0] + np.arange(size)
+            self.labels = _consecutive(self.labels, self.positions)
+
+    def merge_close(self) -> None:
+        """Let values that differ by little more than rounding share a node, which would otherwise be singular."""
+        apart = np.diff(self.positions, prepend=-np.inf) > _SAME * np.ptp(self.positions)
+        self.knots, self._slack = self.positions[apart], _SAME * np.ptp(self.positions) * (~apart).sum()
 
     def _closed_knots(self) -> Floats:
         return self.knots if self.period is None else np.append(self.knots, self.knots[0] + self.period)
@@ -94,8 +140,8 @@ class Timeline(Domain):
             return sp.csr_array(np.ones((count, 1))), positions != knots[0]
         left = np.clip(np.searchsorted(knots, positions, side="right") - 1, 0, len(knots) - 2)
         share = (positions - knots[left]) / np.diff(knots)[left]
-        on_knot = np.abs(share - np.round(share)) < 1e-9
-        share = np.where(on_knot, np.round(share), share)
+        on_knot = np.abs(share - np.clip(np.round(share), 0, 1)) < 1e-9 + self._slack / np.diff(knots)[left]
+        share = np.where(on_knot, share > 0.5, share)
         unserved = (share < 0) | (share > 1) | ~(on_knot | self.interpolate)
         nodes = np.column_stack([left, (left + 1) % self.size]).ravel()
         weights = np.column_stack([1 - share, share]).ravel()
@@ -116,8 +162,12 @@ class Timeline(Domain):
         return self._weights(self.positions)[0]
 
     def widened(self, column: pd.Series) -> pd.Index | None:
-        unserved = self._weights(self._locate(column))[1]
+        positions = self._locate(column)
+        unserved = self._weights(positions)[1]
         if self.period is not None or not unserved.any():
             return None
-        on_knots = self.labels[np.isin(self.positions, self.knots)] if self.interpolate else self.labels
-        return on_knots.append(plain(column[unserved].unique())).unique()
+        if not self.interpolate:
+            return self.labels.append(plain(column[unserved].unique())).unique()
+        first, last, step = self.knots[0], self.knots[-1], float(np.median(self.gaps))
+        before, after = _outwards(first - positions.min(), step), _outwards(positions.max() - last, step)
+        return pd.Index(np.concatenate([first - before[::-1], self.knots, last + after]))

@@ -1,7 +1,21 @@
-"""Triangular meshes: building them, their finite-element matrices, and projecting points onto them."""
+"""Meshes: building them, their finite-element matrices, and projecting points onto them."""
 
+from .base import BaseMesh
 from .build import mesh_2d
 from .errors import MeshError, MeshWarning, OutsideMesh
+from .line import LineMesh, mesh_1d
 from .mesh import Mesh
+from .sphere import SphereMesh, mesh_sphere
 
-__all__ = ["Mesh", "MeshError", "MeshWarning", "OutsideMesh", "mesh_2d"]
+__all__ = [
+    "BaseMesh",
+    "LineMesh",
+    "Mesh",
+    "MeshError",
+    "MeshWarning",
+    "OutsideMesh",
+    "SphereMesh",
+    "mesh_1d",
+    "mesh_2d",
+    "mesh_sphere",
+]

@@ -6,15 +6,23 @@ from scipy import sparse
 from .triangles import areas, sides
 
 
-def lumped_mass(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Cᵢ = ∫ ψᵢ: a third of the area of every triangle at vertex i."""
-    return np.bincount(triangles.ravel(), np.repeat(areas(vertices[triangles]) / 3, 3), len(vertices))
+def lumped_mass(vertices: np.ndarray, triangles: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """Cᵢ = ∫ w ψᵢ: a third of the area of every triangle at vertex i, times that triangle's weight."""
+    return np.bincount(triangles.ravel(), np.repeat(weights * areas(vertices[triangles]) / 3, 3), len(vertices))
 
 
-def stiffness(vertices: np.ndarray, triangles: np.ndarray) -> sparse.csr_array:
-    """Gᵢⱼ = ∫ ∇ψᵢ·∇ψⱼ, which on one triangle is eᵢ·eⱼ / (4 area) for the sides e that face i and j."""
+def stiffness(
+    vertices: np.ndarray, triangles: np.ndarray, weights: np.ndarray | float = 1.0, tensor: np.ndarray | None = None
+) -> sparse.csr_array:
+    """Gᵢⱼ = ∫ w ∇ψᵢ·∇ψⱼ, which on one triangle is w eᵢ·eⱼ / (4 area) for the sides e that face i and j.
+
+    On the plane, a 2 × 2 `tensor` H gives ∫ w ∇ψᵢ·H∇ψⱼ.
+    """
     corners = vertices[triangles]
     side = sides(corners)
-    local = np.einsum("tik,tjk->tij", side, side) / (4 * areas(corners))[:, None, None]
+    if tensor is not None:
+        side = side[..., ::-1] * [-1, 1]  # a gradient is at right angles to the facing side
+    local = np.einsum("tik,tjk->tij", side, side if tensor is None else side @ tensor)
+    local *= (weights / (4 * areas(corners)))[:, None, None]
     rows, columns = np.repeat(triangles, 3, axis=1).ravel(), np.tile(triangles, 3).ravel()
     return sparse.coo_array((local.ravel(), (rows, columns)), shape=(len(vertices), len(vertices))).tocsr()

@@ -28,7 +28,7 @@ def warn_of_degrees(crs: "CRS | None") -> None:
         warn(
             f"The mesh is in longitude and latitude ({crs.name}) but is treated as flat, so distances are in "
             "degrees and distorted. Project the data: pass a projected crs= to mesh_2d, such as "
-            "layer.estimate_utm_crs()."
+            "layer.estimate_utm_crs(). For a continent or the globe, use mesh_sphere."
         )
 
 

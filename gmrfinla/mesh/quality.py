@@ -7,7 +7,7 @@ from . import options
 from .triangles import angles, areas, side_lengths
 
 if TYPE_CHECKING:
-    from .mesh import Mesh
+    from .base import BaseMesh, Surface
 
 THIN_ANGLE = 20
 THIN_SHARE = 0.05  # a coastline's sharp corners leave a few thin triangles, which do no harm
@@ -39,12 +39,12 @@ class Quality:
         return "\n".join([*lines, *(self.problems or ["No problems found."])])
 
 
-def assess(mesh: "Mesh", field_range: float | None) -> Quality:
+def assess(mesh: "Surface", field_range: float | None) -> Quality:
     corners = mesh.vertices[mesh.triangles]
     inner = corners if mesh.inner is None else corners[mesh.inner]
     lengths, least = side_lengths(inner), angles(corners).min(axis=1)
     thin = int((least < THIN_ANGLE).sum())
-    problems = [] if field_range is None else _range_problems(mesh, options.length("range", field_range))
+    problems = [] if field_range is None else range_problems(mesh, options.length("range", field_range))
     if thin > THIN_SHARE * len(corners):
         problems.append(f"{thin / len(corners):.0%} of the triangles are thin. Build the mesh with min_angle=25.")
     return Quality(
@@ -61,7 +61,7 @@ def assess(mesh: "Mesh", field_range: float | None) -> Quality:
     )
 
 
-def _range_problems(mesh: "Mesh", field_range: float) -> list[str]:
+def range_problems(mesh: "BaseMesh", field_range: float) -> list[str]:
     problems = []
     if field_range < 2 * mesh.edge_length:
         problems.append(

@@ -19,7 +19,9 @@ def signed_areas(corners: np.ndarray) -> np.ndarray:
 
 
 def areas(corners: np.ndarray) -> np.ndarray:
-    return np.abs(signed_areas(corners))
+    if corners.shape[2] == 2:
+        return np.abs(signed_areas(corners))
+    return np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
 
 
 def angles(corners: np.ndarray) -> np.ndarray:

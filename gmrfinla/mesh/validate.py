@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .errors import MeshError, some
-from .triangles import side_lengths, signed_areas
+from .triangles import outline, side_lengths, signed_areas
 
 
 def checked_vertices(given: Any) -> np.ndarray:
@@ -33,6 +33,21 @@ def checked_triangles(given: Any, vertices: np.ndarray) -> np.ndarray:
         raise MeshError(f"Vertices {some(bad)} are unused by any triangle. Remove them and renumber the triangles.")
     _check_no_folds(np.where(area[:, None] > 0, triangles, triangles[:, ::-1]))
     return triangles
+
+
+def checked_sphere(vertices: Any, triangles: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles come back anticlockwise as seen from outside."""
+    vertices = _numbers(vertices, "vertices")
+    radii = np.linalg.norm(vertices, axis=1) if vertices.shape[1:] == (3,) else np.zeros(0)
+    if len(radii) < 4 or not np.ptp(radii) < 1e-6 * radii.max():
+        raise MeshError("vertices must be rows of x, y and z, all at one distance from the origin.")
+    triangles = _indices(triangles, len(vertices))
+    volumes = np.linalg.det(vertices[triangles] / radii[0])
+    triangles = np.where(volumes[:, None] > 0, triangles, triangles[:, ::-1])
+    _check_no_folds(triangles)
+    if len(outline(triangles)) or len(triangles) != 2 * len(vertices) - 4 or np.abs(volumes).min() < 1e-15:
+        raise MeshError("triangles must cover the whole sphere once, and use every vertex.")
+    return np.ascontiguousarray(vertices + 0.0), triangles
 
 
 def checked_inner(given: Any, count: int) -> np.ndarray:

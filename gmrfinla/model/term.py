@@ -12,11 +12,13 @@ import scipy.sparse as sp
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, require_known, unknown
 from gmrfinla.latent import GROUP_MODELS, LATENT_MODELS
-from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.base import Definition, Effect, LatentModel
 from gmrfinla.latent.constrained import Constrained
+from gmrfinla.latent.domains import row_kronecker
 from gmrfinla.latent.groups import replicates
 from gmrfinla.latent.kronecker import Kronecker
 from gmrfinla.latent.matern import Spde
+from gmrfinla.latent.own import Custom
 from gmrfinla.latent.unstructured import Bartlett, variance_position
 from gmrfinla.model.likelihood import options_of
 from gmrfinla.model.predictor import Use
@@ -55,9 +57,12 @@ def _call(builder: Callable[..., Effect], index: Any, options: dict[str, Any], c
 
 
 def _pooled(columns: list[Any]) -> Any:
-    """The index values of every use. Places need no pooling, since their nodes are the mesh's."""
-    spatial = any(isinstance(column, pd.DataFrame) or column.dtype.name == "geometry" for column in columns)
-    return columns[0] if spatial or len(columns) == 1 else pd.concat(columns).rename(columns[0].name)
+    """The index values of every use. Geometries need no pooling, since their nodes are a mesh's."""
+    first, frames = columns[0], [column for column in columns if isinstance(column, pd.DataFrame)]
+    if len(frames) == len(columns) and all(frame.shape[1] == first.shape[1] for frame in frames):
+        return pd.concat([frame.set_axis(first.columns, axis=1) for frame in frames])
+    spatial = frames or any(column.dtype.name == "geometry" for column in columns)
+    return first if spatial or len(columns) == 1 else pd.concat(columns).rename(first.name)
 
 
 def _rescaled(hyperparameter: Hyperparameter, spread: float) -> Hyperparameter:
@@ -77,13 +82,12 @@ def _extra_constraints(given: Any) -> tuple[Floats, Floats]:
     return matrix, values
 
 
-def _row_kronecker(outer: sp.csr_array, inner: sp.csr_array) -> sp.csr_array:
-    """Row i of the result is the Kronecker product of the two rows i."""
-    entries = outer.tocoo()
-    repeated = inner[entries.row].tocoo()
-    columns = entries.col[repeated.row].astype(np.int64) * inner.shape[1] + repeated.col
-    shape = (inner.shape[0], outer.shape[1] * inner.shape[1])
-    return sp.csr_array((entries.data[repeated.row] * repeated.data, (entries.row[repeated.row], columns)), shape)
+def _crossed(axes: list[pd.Index]) -> pd.Index:
+    """Every combination of labels, the first axis running fastest. A lattice's labels have two levels."""
+    positions = np.unravel_index(np.arange(np.prod([len(axis) for axis in axes])), [len(a) for a in axes], order="F")
+    return pd.MultiIndex.from_arrays(
+        [a.get_level_values(level)[p] for a, p in zip(axes, positions, strict=True) for level in range(a.nlevels)]
+    )
 
 
 class Term:
@@ -99,6 +103,7 @@ class Term:
             raise InputError("`control_group` needs a `group` column.")
         self._columns = {role: _pooled([getattr(use, role) for use in uses]) for role in self.roles}
         effect = self.build_axis("index")
+        spread = 1.0 if isinstance(options.get("model"), Custom) else spread  # its starts are the user's
         defaults = [_rescaled(one, spread) for one in effect.model.hyperparameters]
         own = list(configure(defaults, hyper_of(options), name))
         self._variance: Hyperparameter | None = None  # the term's own, where its groups have taken it over
@@ -125,7 +130,7 @@ class Term:
         """The model, in words."""
         model = self.options.get("model", "iid")
         grouped = f", in {self._group_options()['model']} groups" if "group" in self.axes else ""
-        return (model if isinstance(model, str) else "Matérn") + grouped + ", replicated" * ("replicate" in self.axes)
+        return (model if isinstance(model, str) else model.kind) + grouped + ", replicated" * ("replicate" in self.axes)
 
     def _group_options(self) -> dict[str, Any]:
         given = self.options.get("control_group", {})
@@ -142,7 +147,7 @@ class Term:
             return replicates(column, overrides.get("values"))
         options = self.options if role == "index" else self._group_options() | {"_variance": self._variance}
         model, known = options.get("model", "iid"), LATENT_MODELS if role == "index" else GROUP_MODELS
-        builder = model if isinstance(model, Spde) and role == "index" else known.get(str(model).lower())
+        builder = model if isinstance(model, Definition) and role == "index" else known.get(str(model).lower())
         if builder is None:
             raise unknown("model" if role == "index" else "group model", model, known)
         return _call(builder, column, options | overrides, _COMMON if role == "index" else ("model", "hyper"))
@@ -157,7 +162,9 @@ class Term:
     def combine(self, axes: dict[str, Effect], inner: LatentModel) -> LatentModel:
         """Repeat the index's model over groups and replicates, with `extraconstr` in each or across all."""
         repeats = int(np.prod([axes[role].model.size for role in self.roles[1:]]))
-        matrix, values, nodes = np.zeros((0, 0)), np.zeros(0), self._summing(axes["index"])
+        matrix: Floats = np.zeros((0, 0))
+        values: Floats = np.zeros(0)
+        nodes = self._summing(axes["index"])
         if "extraconstr" in self.options:
             matrix, values = _extra_constraints(self.options["extraconstr"])
             width = nodes.shape[0]
@@ -182,7 +189,7 @@ class Term:
         effect = self.axes["index"]
         matrix = effect.domain.projector(use.index) @ self._summing(effect)
         for role in self.roles[1:]:
-            matrix = _row_kronecker(self.axes[role].domain.projector(getattr(use, role)), matrix)
+            matrix = row_kronecker(self.axes[role].domain.projector(getattr(use, role)), matrix)
         return sp.csr_array(sp.diags_array(use.weights) @ matrix)
 
     def report(self, part: str | None = None) -> tuple[pd.Index, sp.csr_array]:
@@ -191,10 +198,9 @@ class Term:
         matrix = effect.domain.at_labels() @ self._summing(effect, part)
         for role in self.roles[1:]:
             matrix = sp.kron(self.axes[role].domain.at_labels(), matrix)
-        labels = [self.axes[role].domain.labels for role in self.roles]
-        names = [getattr(self._columns[role], "name", None) for role in self.roles]
-        names[0] = labels[0].name if labels[0].name == "vertex" else names[0]
-        if len(labels) == 1:
-            return labels[0].rename(names[0]), sp.csr_array(matrix)
-        index = pd.MultiIndex.from_product(labels[::-1], names=names[::-1])
-        return index.reorder_levels(list(range(len(labels)))[::-1]), sp.csr_array(matrix)
+        axes = []
+        for role in self.roles:
+            labels = self.axes[role].domain.labels
+            own_names = isinstance(labels, pd.MultiIndex) or labels.name == "vertex"
+            axes.append(labels if own_names else labels.rename(getattr(self._columns[role], "name", None)))
+        return axes[0] if len(axes) == 1 else _crossed(axes), sp.csr_array(matrix)

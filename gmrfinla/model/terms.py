@@ -43,6 +43,8 @@ def _same(first: Any, second: Any) -> bool:
         return True
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() == second.keys() and all(_same(first[key], second[key]) for key in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
     if sp.issparse(first) and sp.issparse(second):
         return first.shape == second.shape and not (first != second).nnz
     return bool(np.array_equal(first, second) if np.ndim(first) or np.ndim(second) else first == second)
