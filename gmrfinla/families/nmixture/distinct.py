@@ -1,0 +1,89 @@
+"""How many distinct animals lie behind a site's counts.
+
+Let bⱼ be the number of ways for visits with counts yₜ to see j given animals, each at least once. Then
+∏ₜ C(N, yₜ) = Σⱼ bⱼ C(N, j), with j from max yₜ to Σ yₜ. That turns the infinite sum over N into a finite one over
+j, whose coefficients depend on the counts alone.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import gammaln
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.nmixture.windows import WINDOW, log_convolve, place_window
+
+_STEEPEST = 500.0  # beyond any slope of the log terms
+
+
+@lru_cache(maxsize=4096)
+def log_coverings(counts: tuple[int, ...]) -> Floats:
+    """log(bⱼ / j!), for positive counts in falling order.
+
+    A further visit sees k new animals and y − k old ones: b′ⱼ = j! / (j − y)! · Σₖ bⱼ₋ₖ / (k! (y − k)!).
+    """
+    least, log_ways = counts[0], np.zeros(1)
+    log_factorial = gammaln(np.arange(sum(counts) + 1) + 1.0)
+    for count in counts[1:]:
+        log_ways = log_convolve(log_ways, -log_factorial[: count + 1] - log_factorial[count::-1])
+        distinct = least + np.arange(len(log_ways))
+        log_ways += log_factorial[distinct] - log_factorial[distinct - count]
+    return log_ways - log_factorial[least:]
+
+
+class Coverings:
+    """The coefficients of several sites, end to end. A site is open if more than one visit saw animals."""
+
+    def __init__(self, counts: list[tuple[int, ...]]) -> None:
+        self.least = np.array([one[0] if one else 0 for one in counts], int)
+        self.open = np.flatnonzero([len(one) > 1 for one in counts])
+        tables = [log_coverings(counts[site]) for site in self.open]
+        self.lengths = np.array([len(table) for table in tables], int)
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        self.log_ways = np.concatenate([np.zeros(0), *tables])
+        self.owner = np.repeat(np.arange(len(tables)), self.lengths)
+        self.extra = np.arange(len(self.owner)) - self.starts[self.owner]  # j less the largest count
+        self.distinct = self.least[self.open][self.owner] + self.extra
+
+        self.widths = np.minimum(self.lengths, WINDOW)
+        self.window_starts = np.cumsum(self.widths) - self.widths
+        self.window_owner = np.repeat(np.arange(len(tables)), self.widths)
+        self.window_steps = np.arange(len(self.window_owner)) - self.window_starts[self.window_owner]
+
+
+class Series:
+    """Σⱼ bⱼ / j! · Rⱼ exp(a j) for each site, where Rⱼ = Γ(size + j) / (Γ(size) sizeʲ)."""
+
+    def __init__(self, coverings: Coverings, size: float) -> None:
+        self.coverings, self.size = coverings, size
+        ratios = np.arange(max(coverings.distinct.max(initial=0), coverings.least.max())) / size
+        log_rising = np.r_[0, np.cumsum(np.log1p(ratios))]
+        scores = np.r_[0, -np.cumsum(ratios / (1 + ratios))]  # ∂ log Rⱼ / ∂ log size
+        self.log_terms, self.scores = coverings.log_ways + log_rising[coverings.distinct], scores[coverings.distinct]
+        self.log_only = log_rising[coverings.least] - gammaln(coverings.least + 1.0)  # of sites that are not open
+        self.only_scores = scores[coverings.least]
+        self.log_only[coverings.open] = self.only_scores[coverings.open] = 0
+
+    @cached_property
+    def _thresholds(self) -> Floats:
+        """The a above which each term is exceeded by the next, with the sites set apart so that all are in order."""
+        coverings = self.coverings
+        drops = np.clip(-np.diff(self.log_terms, append=0), -_STEEPEST, _STEEPEST)
+        drops[coverings.starts + coverings.lengths - 1] = 1.5 * _STEEPEST
+        return drops + 4 * _STEEPEST * coverings.owner
+
+    def window(self, slope: Floats) -> tuple[Integers, Floats]:
+        """For a of shape (open sites, stack): the terms to sum, and their logs without a j, as (terms, stack)."""
+        coverings = self.coverings
+        owner, low = coverings.window_owner, coverings.starts[:, None]
+        if len(owner) == len(self.log_terms):
+            return np.arange(len(owner))[:, None], self.log_terms[:, None]
+        high = low + coverings.lengths[:, None] - 1
+        apart = 4 * _STEEPEST * np.arange(len(low))[:, None]
+        mode = np.searchsorted(self._thresholds, np.nan_to_num(slope).clip(-_STEEPEST, _STEEPEST) + apart)
+        inner = np.minimum(np.maximum(mode, low + 1), high - 1)
+        before, at, after = (self.log_terms.take(inner + step, mode="clip") for step in (-1, 0, 1))
+        first, stride = place_window(mode, np.where(high - low < WINDOW, 1, 2 * at - before - after), low, high)
+        terms = first[owner] + stride[owner] * coverings.window_steps[:, None]
+        inside = np.minimum(terms, high[owner])
+        return inside, np.where(terms == inside, self.log_terms[inside] + np.log(stride)[owner], -np.inf)

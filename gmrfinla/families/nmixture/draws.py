@@ -1,0 +1,87 @@
+"""Exact draws of each site's N, given its visits and its region's count.
+
+Given the visits alone, N is the j distinct animals that were seen plus a negative binomial. A regional count
+multiplies the joint law by Tᶻ exp(−κ T), where T = ΣN. So we draw the sites independently under the saddlepoint's
+tilt exp((τ − κ) N), and accept a region with probability in proportion to Tᶻ exp(−τ T). Any τ gives the exact law;
+the saddlepoint's puts T where acceptance is likeliest.
+"""
+
+import numpy as np
+from scipy.special import xlogy
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import FitError
+from gmrfinla.families.nmixture.evaluation import fractions_of
+from gmrfinla.families.nmixture.generating import Generating
+from gmrfinla.families.nmixture.groups import Groups, Population
+
+_ENTRIES_AT_ONCE = 400_000
+_MOST_ROUNDS = 2000
+_LARGEST_MEAN = 1e15  # whole numbers end near here
+
+
+class _Proposal:
+    """Independent draws of N, at any pairs of a site and a member of the stack."""
+
+    def __init__(self, generating: Generating, rng: np.random.Generator) -> None:
+        self._coverings, self._size, self._rng = generating.series.coverings, generating.size, rng
+        coverings, masses = self._coverings, generating.masses[..., 0]
+        self._odds = np.exp(generating.slope[..., 0]) / self._size
+        self._place = np.full(len(self._odds), -1)
+        self._place[coverings.open] = np.arange(len(coverings.open))
+        # Each site's masses sum to one, so one running sum serves every site and every member of the stack.
+        self._running = np.cumsum((masses / np.add.reduceat(masses, coverings.window_starts)[coverings.window_owner]).T)
+        self._extra = np.broadcast_to(coverings.extra[generating.terms], masses.shape)
+
+    def draw(self, sites: Integers, members: Integers) -> Integers:
+        coverings, rng = self._coverings, self._rng
+        distinct, is_open = coverings.least[sites], self._place[sites] >= 0
+        place, member = self._place[sites[is_open]], members[is_open]
+        found = np.searchsorted(self._running, member * len(coverings.open) + place + rng.random(len(place)))
+        first = coverings.window_starts[place]
+        term = np.clip(found - member * len(self._extra), first, first + coverings.widths[place] - 1)
+        distinct[is_open] += self._extra[term, member]
+        mean = rng.standard_gamma(self._size + distinct) * self._odds[sites, members]
+        return distinct + rng.poisson(np.minimum(mean, _LARGEST_MEAN))
+
+
+def _given_counts(
+    groups: Groups, proposal: _Proposal, count: Floats, rate: Floats, rng: np.random.Generator
+) -> Integers:
+    """Every region of every member is tried until it is accepted, more often in each round."""
+    numbers, sizes = np.empty((len(groups.sites), rate.shape[1]), np.int64), np.bincount(groups.group)
+    best = np.floor(count / np.where(count > 0, rate, 1))
+    ceiling = np.maximum(*(xlogy(count, total) - rate * total for total in (best, best + 1)))
+    waiting, tries = np.ones(rate.shape, bool), 1
+    for _ in range(_MOST_ROUNDS):
+        region, member = (np.repeat(axis, tries) for axis in np.nonzero(waiting))
+        starts, trial = np.cumsum(sizes[region]) - sizes[region], np.repeat(np.arange(len(region)), sizes[region])
+        sites = np.arange(len(trial)) + (groups.starts[region] - starts)[trial]
+        drawn = proposal.draw(sites, member[trial])
+        total = np.add.reduceat(drawn, starts)
+        log_chance = xlogy(count[region, 0], total) - rate[region, member] * total - ceiling[region, member]
+        accepted = (-rng.standard_exponential(len(total)) < log_chance).reshape(-1, tries)
+        first = (accepted & (np.cumsum(accepted, axis=1) == 1)).ravel()
+        kept = first[trial]
+        numbers[sites[kept], member[trial[kept]]] = drawn[kept]
+        waiting[region[first], member[first]] = False
+        if not waiting.any():
+            return numbers
+        tries = max(1, min(2 * tries, _ENTRIES_AT_ONCE // int(sizes @ waiting.sum(axis=1))))
+    raise FitError("No numbers of animals could be drawn that agree with the regional counts. Check their fractions.")
+
+
+def _draw(groups: Groups, etas: Floats, theta: Floats, rng: np.random.Generator) -> Integers:
+    population = Population(groups, theta, etas[groups.site_reads], etas[groups.visit_reads])
+    if groups.regions is None:
+        sites, members = np.indices((len(groups.sites), etas.shape[1]))
+        return _Proposal(population.tilted(), rng).draw(sites.ravel(), members.ravel()).reshape(sites.shape)
+    count, fraction = groups.regions.count[:, None], fractions_of(groups, etas[groups.regions.reads])
+    rate = population.saddle(count, fraction, tolerance=0.1)[0].rate * (count > 0)
+    return _given_counts(groups, _Proposal(population.tilted((rate - fraction)[..., None]), rng), count, rate, rng)
+
+
+def draw_numbers(groups: Groups, etas: Floats, theta: Floats, rng: np.random.Generator) -> Integers:
+    """(draws, sites), for predictors that are (draws, all that the likelihood reads)."""
+    step = max(1, _ENTRIES_AT_ONCE // groups.terms)
+    return np.hstack([_draw(groups, etas[start : start + step].T, theta, rng) for start in range(0, len(etas), step)]).T

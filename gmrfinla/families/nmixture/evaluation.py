@@ -1,0 +1,76 @@
+"""The log-likelihood of each group of sites, with what its derivatives need."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.nmixture import contour
+from gmrfinla.families.nmixture.generating import Jet
+from gmrfinla.families.nmixture.groups import Groups, Population
+
+_SADDLE_TOLERANCE = 1e-4  # the integral does not depend on its path, so this only moves the rule's own error
+
+
+def fractions_of(groups: Groups, logits: Floats) -> Floats:
+    """κ, as (regions, stack). The logits count only where it is a parameter."""
+    assert groups.regions is not None
+    return np.where(groups.regions.reads[:, None] >= 0, expit(logits), groups.regions.fraction[:, None])
+
+
+class Evaluation:
+    """Predictors have the stack as their last axis. The jets are for a stack of one.
+
+    Their owners are the sites, then each region's logit κ in the place of an η, and last a row of zeros.
+    """
+
+    def __init__(
+        self, groups: Groups, theta: Floats, log_rates: Floats, logits: Floats, fraction_logits: Floats
+    ) -> None:
+        self.groups, population = groups, Population(groups, theta, log_rates, logits)
+        if groups.regions is None:
+            self.generating = population.tilted()
+            self.value, self.shares = self.generating.value[..., 0], np.ones_like(self.generating.value)
+        else:
+            self._count, self._fraction = groups.regions.count[:, None], fractions_of(groups, fraction_logits)
+            saddle, pole = population.saddle(self._count, self._fraction, _SADDLE_TOLERANCE)
+            log_rate, weights = contour.path(saddle, self._count, pole)
+            self._rate, fraction = np.exp(log_rate), self._fraction[..., None]
+            self.generating = population.tilted(self._rate - fraction)
+            power = self._count[..., None] * (np.log(fraction) - log_rate)
+            log_integrand = groups.total(self.generating.value) + power
+            self.value, self.shares = contour.integrate(log_integrand, weights, self._count)
+        self.value = self.value + groups.total(groups.over_visits(groups.counts[:, None] * logits))
+
+    @cached_property
+    def _of_fraction(self) -> list[Floats]:
+        """With t held, κ enters as z log κ − (z + 1) log(t + κ). These are its three derivatives in logit κ."""
+        if self.groups.regions is None:
+            return [np.zeros((0, 1))] * 3
+        count, fraction = self._count, self._fraction
+        slope, turn = fraction * (1 - fraction), 1 - 2 * fraction
+        first = slope / self._rate[:, 0]
+        second = first * (turn - first)
+        third = second * (turn - 2 * first) - 2 * slope * first
+        own = (1 - fraction, -slope, -slope * turn)
+        return [count * one - (count + 1) * other for one, other in zip(own, (first, second, third), strict=True)]
+
+    def _joined(self, of_sites: list[Floats], of_fraction: Floats) -> list[Floats]:
+        rest = np.zeros((len(of_fraction) + 1, self.shares.shape[2]))
+        tails = [np.vstack([of_fraction, rest[:1]]), *[rest] * (len(of_sites) - 1)]
+        return [np.vstack([part[:, 0], tail]) for part, tail in zip(of_sites, tails, strict=True)]
+
+    def first(self) -> list[Floats]:
+        return self._joined(self.generating.first, self._of_fraction[0])
+
+    def second(self) -> list[Floats]:
+        return self._joined(self.generating.second, self._of_fraction[1])
+
+    def third(self) -> list[Floats]:
+        return self._joined(self.generating.third, self._of_fraction[2])
+
+    def by_size(self) -> Jet:
+        (value,), first, second = self.generating.by_size()
+        none = np.zeros(self._of_fraction[0].shape)
+        return Jet([self.groups.total(value[:, 0])], self._joined(first, none), self._joined(second, none))

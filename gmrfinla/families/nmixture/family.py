@@ -1,0 +1,146 @@
+"""N-mixtures (Royle 2004): N animals at a site, and a count y ~ Binomial(N, p) at each visit."""
+
+import weakref
+from dataclasses import dataclass, field
+
+import jax
+import numpy as np
+from scipy.special import expit, logit
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.errors import InputError, listing
+from gmrfinla.families.base import Abundance, Data, Family, Observed
+from gmrfinla.families.links import LINKS, Link
+from gmrfinla.families.nbinomial import SIZE
+from gmrfinla.families.nmixture.draws import draw_numbers
+from gmrfinla.families.nmixture.repeats import repeats_of, rough_start
+from gmrfinla.families.nmixture.survey import Survey
+from gmrfinla.families.nmixture.totals import RegionalTotals
+from gmrfinla.families.sites import Sites
+from gmrfinla.families.units import Units
+from gmrfinla.priors import Prior
+from gmrfinla.priors.hyperparameter import Hyperparameter
+
+_SURVEYS: dict[tuple[int, RegionalTotals | None], Survey] = {}  # each lasts as long as its `Observed`
+
+
+@dataclass(frozen=True)
+class NMixture(Family):
+    """Family "nmix": N ~ Poisson(E λ), with formulas for log λ and logit p. `totals` adds counts for whole regions."""
+
+    name = "nmix"
+    predictors = ("lambda", "p")
+    links = ("log",)
+    arguments = ("E", "site")
+    discrete = True
+
+    totals: RegionalTotals | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.link, RegionalTotals) or not isinstance(self.totals, RegionalTotals | None):
+            raise InputError(f"Write {type(self).__name__}(totals=gi.ecology.RegionalTotals(...)).")
+        super().__post_init__()
+
+    def _survey(self, observed: Observed) -> Survey:
+        """Kept, because abundance is drawn once for each value of the size."""
+        key = id(observed), self.totals
+        if key not in _SURVEYS:
+            _SURVEYS[key] = Survey(observed, self.totals)
+            weakref.finalize(observed, _SURVEYS.pop, key, None)
+        return _SURVEYS[key]
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        raise NotImplementedError("The rows of an N-mixture are not independent. Its `units` hold the likelihood.")
+
+    def parameters(self, observed: Observed) -> dict[str, Prior]:
+        totals = self.totals
+        return {} if totals is None else {totals._parameter_name(row): prior for row, prior in totals._priors.items()}
+
+    def columns(self) -> tuple[str, ...]:
+        return () if self.totals is None else self.totals._survey_columns()
+
+    def validate(self, observed: Observed) -> None:
+        if "site" not in observed.arguments:
+            raise InputError(
+                f"Family {self.name!r} needs site=, the column that tells which visits share their animals."
+            )
+        observed.require_counts()
+        sites = Sites(observed)
+        sites.require_constant(("lambda",), "What changes between visits belongs in the formula for 'p'.")
+        if (unknown := np.isnan(sites.constant("E"))).any():
+            raise InputError(
+                f"Column {observed.arguments['E'].name!r} is missing for site {listing(sites.labels[unknown])}. "
+                "A site needs its exposure even without a count, since its animals are in the totals."
+            )
+        observed.require_exposure()
+        self._survey(observed)
+
+    def needs(self, predictor: str, observed: Observed) -> Mask:
+        return observed.seen if predictor == "p" else super().needs(predictor, observed)
+
+    def link_of(self, predictor: str) -> Link:
+        return LINKS["logit" if predictor == "p" else "log"]
+
+    def start(self, predictor: str, observed: Observed) -> float:
+        rate, detection = rough_start(self._survey(observed))
+        return float(logit(detection) if predictor == "p" else np.log(rate))
+
+    def units(self, observed: Observed) -> list[Units]:
+        return self._survey(observed).units()
+
+    def simulate(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Floats:
+        """New counts, of new animals. The visits to a site share them, and a row without its p gets NaN."""
+        sites, rows = Sites(observed), len(observed.frame)
+        mean = sites.constant("E") * np.exp(etas[:, sites.first])
+        if len(theta):
+            size = np.exp(theta[0])
+            mean = mean * rng.standard_gamma(size, mean.shape) / size
+        chance = expit(etas[:, rows : 2 * rows])
+        counts = rng.binomial(rng.poisson(np.nan_to_num(mean))[:, sites.codes], np.nan_to_num(chance))
+        return np.where(np.isnan(mean[:, sites.codes] + chance), np.nan, counts)
+
+    def draw_abundance(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Abundance:
+        """What counts as seen is a site's largest count."""
+        survey = self._survey(observed)
+        seen, numbers = np.empty(len(survey.first), np.int64), np.empty((len(etas), len(survey.first)), np.int64)
+        for groups in survey.everything:
+            seen[groups.sites], numbers[:, groups.sites] = (
+                groups.coverings.least,
+                draw_numbers(groups, etas, theta, rng),
+            )
+        return Abundance(survey.first, seen, numbers)
+
+    def doubts(self, observed: Observed) -> list[str]:
+        survey = self._survey(observed)
+        if len(survey.regions) or not len(survey.visits):
+            return []
+        repeats = repeats_of(survey)
+        if repeats is None:
+            reason = "no site has two counts"
+        elif repeats.covariance <= 0:
+            reason = f"counts at the same site have no positive covariance ({repeats.covariance:.2g})"
+        elif repeats.detection <= 0 and self._rests_on_repeats(observed, survey):
+            reason = "counts at the same site differ as much as independent Poisson counts would"
+        else:
+            return []
+        return [
+            f"Likelihood {observed.name!r} cannot separate abundance from detection: {reason}. Abundance is then set "
+            "by the prior, and only its product with p is well estimated. Add visits or regional totals, or give the "
+            "intercept of 'p' an informative prior."
+        ]
+
+    def _rests_on_repeats(self, observed: Observed, survey: Survey) -> bool:
+        """Whether p is the same at every visit to a site, while more than Poisson noise may set the sites apart."""
+        visits = observed.frame[list(observed.covariates.get("p", ()))].iloc[survey.visits]
+        steady = all(visits[name].groupby(survey.visit_site).nunique().max() <= 1 for name in visits)
+        return steady and bool(self.hyperparameters(observed) or observed.covariates.get("lambda"))
+
+
+@dataclass(frozen=True)
+class NMixtureNB(NMixture):
+    """Family "nmixnb": N is negative binomial, with mean μ = E λ and variance μ + μ² / size."""
+
+    name = "nmixnb"
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return (SIZE,)

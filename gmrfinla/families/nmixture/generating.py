@@ -1,0 +1,140 @@
+"""A site's generating function log Σ_N P(N, counts) exp(t N), and its derivatives.
+
+With mean μ = exp η, size r, and b = t + Σ log(1 − p) over the visits, it is Σ y logit p + φ, where
+
+    φ = −r B + log Σⱼ bⱼ / j! · Rⱼ exp(a j),    B = log(1 + μ (1 − exp b) / r),    a = η + b − B.
+
+Here j is the number of distinct animals seen (see `distinct`), and the number never seen, given j, is negative
+binomial with size r + j and odds exp(a) / r. At t = 0 this is the likelihood of Royle (2004). The Poisson is the
+limit of large r. Every derivative is a cumulant of j, and t may be complex.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.nmixture.distinct import Series
+
+POISSON_SIZE = 1e30
+
+
+class Jet(NamedTuple):
+    """Three orders of derivatives in (η, b). Within an order, entry c is the one taken c times in b."""
+
+    lowest: list[Floats]
+    middle: list[Floats]
+    highest: list[Floats]
+
+
+def _log1p(x: Floats) -> Floats:
+    """NumPy's complex log1p loses the digits of a small argument, which a large size then multiplies."""
+    if not np.iscomplexobj(x):
+        return np.log1p(x)
+    real, square = x.real, x.imag**2
+    near, result = real > -0.5, np.empty_like(x)
+    result.real = 0.5 * np.log1p(np.where(near, real * (2 + real) + square, 0))
+    if not near.all():
+        result.real[~near] = 0.5 * np.log((1 + real[~near]) ** 2 + square[~near])
+    result.imag = np.arctan2(x.imag, 1 + real)
+    return result
+
+
+class Generating:
+    """Arrays are (sites, stack, nodes). `tilt` is t, whose first node is real, and `growth` is exp(t) − 1."""
+
+    def __init__(self, series: Series, log_mean: Floats, log_missed: Floats, tilt: Floats, growth: Floats) -> None:
+        self.series, self.size, coverings = series, series.size, series.coverings
+        scaled, missed = np.exp(log_mean) / self.size, np.exp(log_missed)
+        self._missed = scaled * missed * (1 + growth)
+        self._found = -scaled * np.expm1(log_missed) - scaled * missed * growth
+        log_base = _log1p(self._found)
+        self.slope = log_mean + log_missed + tilt - log_base
+        self.value = coverings.least[:, None, None] * self.slope - self.size * log_base + series.log_only[:, None, None]
+        self._log_base = log_base
+
+        slope, owner = self.slope[coverings.open], coverings.window_owner
+        self.terms, log_terms = series.window(slope[..., 0].real)
+        self._extra = coverings.extra[self.terms][..., None]
+        exponents = log_terms[..., None] + self._extra * slope[owner]
+        top = np.maximum.reduceat(exponents.real, coverings.window_starts)
+        self.masses = np.exp(exponents - top[owner])
+        self._total = np.add.reduceat(self.masses, coverings.window_starts)
+        self.value[coverings.open] += top + np.log(self._total)
+
+    def _average(self, weighted: Floats) -> Floats:
+        """From terms times their masses to a mean for each site, which is zero unless the site is open."""
+        coverings, result = self.series.coverings, np.zeros_like(self.value)
+        result[coverings.open] = np.add.reduceat(weighted, coverings.window_starts) / self._total
+        return result
+
+    def _centred(self, values: Floats, means: Floats) -> Floats:
+        return values - means[self.series.coverings.open][self.series.coverings.window_owner]
+
+    @cached_property
+    def _cumulants(self) -> tuple[Floats, Floats, Floats]:
+        """The mean and variance of j, and each term's distance from that mean."""
+        extra = self._average(self.masses * self._extra)
+        gaps = self._centred(self._extra, extra)
+        return extra + self.series.coverings.least[:, None, None], self._average(self.masses * gaps * gaps), gaps
+
+    @cached_property
+    def _third_cumulant(self) -> Floats:
+        gaps = self._cumulants[2]
+        return self._average(self.masses * gaps * gaps * gaps)
+
+    @cached_property
+    def _base(self) -> tuple[Jet, list[Floats]]:
+        """The derivatives of B, and the first of a."""
+        rest = 1 / (1 + self._found)
+        by_mean, by_missed = self._found * rest, -self._missed * rest
+        second = [by_mean * rest, by_missed * rest, by_missed * (1 - by_missed)]
+        lean, turn = rest - by_mean, 1 - 2 * by_missed
+        third = [second[0] * lean, second[1] * lean, second[1] * turn, second[2] * turn]
+        return Jet([by_mean, by_missed], second, third), [rest, 1 - by_missed]
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and variance of N."""
+        (mean, variance, _), odds = self._cumulants, self._missed / (1 + self._found)
+        unseen = (self.size + mean) * odds
+        return mean + unseen, (1 + odds) * (unseen + variance * (1 + odds))
+
+    @cached_property
+    def first(self) -> list[Floats]:
+        mean = self._cumulants[0]
+        return [mean * a - self.size * b for a, b in zip(self._base[1], self._base[0].lowest, strict=True)]
+
+    @cached_property
+    def second(self) -> list[Floats]:
+        (base, a), (mean, variance, _) = self._base, self._cumulants
+        return [variance * a[x] * a[y] - (self.size + mean) * base.middle[x + y] for x, y in ((0, 0), (0, 1), (1, 1))]
+
+    @cached_property
+    def third(self) -> list[Floats]:
+        (base, a), (mean, variance, _) = self._base, self._cumulants
+        return [
+            self._third_cumulant * a[x] * a[y] * a[z]
+            - variance * (base.middle[x + y] * a[z] + base.middle[x + z] * a[y] + base.middle[y + z] * a[x])
+            - (self.size + mean) * base.highest[x + y + z]
+            for x, y, z in ((0, 0, 0), (0, 0, 1), (0, 1, 1), (1, 1, 1))
+        ]
+
+    def by_size(self) -> Jet:
+        """The derivatives in log r of φ, of `first` and of `second`."""
+        (base, a), (mean, variance, gaps), series = self._base, self._cumulants, self.series
+        scores, shape, by_mean = series.scores[self.terms][..., None], self.size + mean, base.lowest[0]
+        score = self._average(self.masses * scores)
+        weighted = self.masses * self._centred(scores, score) * gaps
+        of_mean = variance * by_mean + self._average(weighted)
+        of_variance = self._third_cumulant * by_mean + self._average(weighted * gaps)
+        value = shape * by_mean - self.size * self._log_base + score + series.only_scores[:, None, None]
+        first = [of_mean * a[x] - self.size * base.lowest[x] + shape * base.middle[x] for x in (0, 1)]
+        second = [
+            of_variance * a[x] * a[y]
+            + variance * (base.middle[x] * a[y] + base.middle[y] * a[x])
+            + shape * base.highest[x + y]
+            - (self.size + of_mean) * base.middle[x + y]
+            for x, y in ((0, 0), (0, 1), (1, 1))
+        ]
+        return Jet([value], first, second)

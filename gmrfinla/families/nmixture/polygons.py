@@ -1,0 +1,27 @@
+"""Which polygon holds each site's centroid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gmrfinla.arrays import Integers
+from gmrfinla.errors import InputError
+from gmrfinla.formula.columns import as_numbers
+
+
+def polygon_members(frame: pd.DataFrame, location: str | Sequence[str], polygons: Any) -> tuple[Integers, Integers]:
+    """Pairs of a row of the frame and a polygon that holds it. Layers in different CRSs are brought together."""
+    if isinstance(location, str):
+        shapes = frame[location].array
+        if not shapely.is_valid_input(np.asarray(shapes)).all():
+            raise InputError(f"Column {location!r} holds no geometry. For coordinates, write location=('x', 'y').")
+        points, crs = shapely.centroid(np.asarray(shapes)), getattr(shapes, "crs", None)
+        if crs is not None and polygons.crs is not None and crs != polygons.crs:
+            polygons = polygons.to_crs(crs)
+    else:
+        points = shapely.points(np.column_stack([as_numbers(frame[name]) for name in location]))
+    rows, found = shapely.STRtree(np.asarray(polygons.geometry)).query(points, predicate="intersects")
+    return rows, found

@@ -1,0 +1,116 @@
+"""Long data, arranged into sites and regions."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError, listing
+from gmrfinla.families.nmixture.groups import Groups, RegionCounts
+from gmrfinla.families.nmixture.totals import RegionalTotals
+from gmrfinla.families.nmixture.units import MixtureUnits
+from gmrfinla.families.observed import Observed
+from gmrfinla.families.sites import Sites
+from gmrfinla.families.units import Units
+
+_LEAST_EXPOSURE = 1e-30  # stands in for zero, whose log would be infinite
+_COST_OF_A_BATCH = 100_000  # in entries of W
+
+
+def by_width(widths: Integers) -> list[Integers]:
+    """Positions in batches, split wherever that saves more padding than one more batch costs."""
+    order = np.argsort(widths, kind="stable")
+    squares = widths[order].astype(float) ** 2
+    saved = np.arange(1, len(order) + 1) * (squares.max(initial=0) - squares)
+    if saved.max(initial=0) <= _COST_OF_A_BATCH:
+        return [np.sort(order)] if len(order) else []
+    parts = np.split(order, [saved.argmax() + 1])
+    return [np.sort(part[batch]) for part in parts for batch in by_width(widths[part])]
+
+
+class Survey:
+    """`region` is each site's row in the regional totals, or −1 if no count covers it."""
+
+    def __init__(self, observed: Observed, totals: RegionalTotals | None) -> None:
+        sites = Sites(observed)
+        self.name, self.totals, self._rows = observed.name, totals, len(observed.frame)
+        self.labels, self.first = pd.Index(sites.labels), sites.first
+        self.exposure, self.weights = sites.constant("E"), sites.constant("weights")
+        self.visits = np.flatnonzero(observed.seen)
+        self.visit_site, self.counts = sites.codes[self.visits], observed.y[self.visits]
+        self.region = np.full(len(self.first), -1) if totals is None else self._join(observed.frame, sites, totals)
+
+    def _join(self, frame: pd.DataFrame, sites: Sites, totals: RegionalTotals) -> Integers:
+        rows = totals._rows_for(frame)
+        if (rows < 0).any():
+            outside = listing(self.labels[np.unique(sites.codes[rows < 0])])
+            raise totals._nowhere(frame[rows < 0], f"Site {outside} of likelihood {self.name!r}")
+        region = rows[self.first]
+        if (split := np.unique(sites.codes[rows != region[sites.codes]])).size:
+            raise InputError(
+                f"Site {listing(self.labels[split])} of likelihood {self.name!r} has rows in different regions. "
+                "Give each site one region, and each species its own sites."
+            )
+        exposure = np.bincount(region, self.exposure, len(totals.data))
+        empty = totals._used & (np.bincount(region, minlength=len(exposure)) == 0)
+        if (empty := empty | ((totals._counts > 0) & (exposure == 0))).any():
+            raise InputError(
+                f"Region {listing(totals._labels[empty])} has a count, but no site of likelihood {self.name!r} that "
+                "could hold animals. The data need a row for every site, with a missing count if it had no visit."
+            )
+        return np.where(totals._used[region], region, -1)
+
+    def _groups(self, sites: Integers, group: Integers, regions: RegionCounts | None) -> Groups:
+        place = np.full(len(self.first), -1)
+        place[sites] = np.arange(len(sites))
+        owner = place[self.visit_site]
+        visits = np.argsort(owner, kind="stable")[np.sum(owner < 0) :]
+        log_exposure = np.log(np.maximum(self.exposure[sites], _LEAST_EXPOSURE))
+        reads = self._rows + self.visits[visits]
+        return Groups(sites, group, self.first[sites], log_exposure, owner[visits], reads, self.counts[visits], regions)
+
+    def of_sites(self, sites: Integers) -> Groups:
+        return self._groups(sites, np.arange(len(sites)), None)
+
+    def of_regions(self, rows: Integers) -> Groups:
+        """For rows of the regional totals, in rising order."""
+        assert self.totals is not None
+        totals, sites = self.totals, np.flatnonzero(np.isin(self.region, rows))
+        sites = sites[np.argsort(self.region[sites], kind="stable")]
+        reads = np.full(len(totals.data), -1)
+        reads[list(totals._priors)] = 2 * self._rows + np.arange(len(totals._priors))
+        counts = RegionCounts(totals._counts[rows], totals._fractions[rows], reads[rows])
+        return self._groups(sites, np.searchsorted(rows, self.region[sites]), counts)
+
+    @cached_property
+    def regions(self) -> Integers:
+        return np.unique(self.region[self.region >= 0])
+
+    @cached_property
+    def everything(self) -> list[Groups]:
+        """Every site, visited or not."""
+        alone = np.flatnonzero(self.region < 0)
+        return [make(which) for make, which in ((self.of_sites, alone), (self.of_regions, self.regions)) if len(which)]
+
+    def _region_weights(self, groups: Groups, labels: pd.Index) -> Floats:
+        weights = self.weights[groups.sites]
+        least, most = np.fmin.reduceat(weights, groups.starts), np.fmax.reduceat(weights, groups.starts)
+        if (least < most).any():
+            raise InputError(
+                f"The weights of likelihood {self.name!r} change within region {listing(labels[least < most])}. "
+                "A region with a count is one unit, and takes one weight."
+            )
+        return np.nan_to_num(least, nan=1.0)
+
+    def units(self) -> list[Units]:
+        widths = 1 + np.bincount(self.visit_site, minlength=len(self.first))
+        alone, units = np.flatnonzero((self.region < 0) & (widths > 1)), list[Units]()
+        for sites in (alone[batch] for batch in by_width(widths[alone])):
+            units.append(MixtureUnits(self.of_sites(sites), self.labels[sites], self.weights[sites]))
+        if self.totals is not None:
+            widths = np.bincount(self.region + 1, widths)[self.regions + 1]
+            for rows in (self.regions[batch] for batch in by_width(widths)):
+                groups, labels = self.of_regions(rows), self.totals._labels[rows].infer_objects()
+                units.append(MixtureUnits(groups, labels, self._region_weights(groups, labels)))
+        return units

@@ -1,0 +1,112 @@
+"""Sites and regions as the engine's units.
+
+A unit reads its sites' log λ, then its visits' logit p, then its logit κ if that is a parameter. A visit acts
+through x = log(1 − p) and the linear term y logit p, so the chain rule from `Derivatives` is slot by slot.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.nmixture.contour import NODES
+from gmrfinla.families.nmixture.derivatives import Derivatives, Slots
+from gmrfinla.families.nmixture.evaluation import Evaluation
+from gmrfinla.families.nmixture.groups import Groups
+from gmrfinla.families.units import Expansion, Sensitivity, Units
+
+_ENTRIES_AT_ONCE = 400_000
+_WORK_OF_A_TERM, _WORK_OF_AN_ENTRY = 4e3, 2e2
+
+
+class _Local(NamedTuple):
+    evaluation: Evaluation
+    inner: Derivatives
+    slope: Floats  # these three are the derivatives of x
+    bend: Floats
+    twist: Floats
+
+
+def _ranks(group: Integers) -> Integers:
+    """Each item's position in its group, for items in the order of their groups."""
+    return np.arange(len(group)) - np.searchsorted(group, group)
+
+
+class MixtureUnits(Units):
+    def __init__(self, groups: Groups, labels: pd.Index, weights: Floats) -> None:
+        self.groups, self._weights, count = groups, weights, len(labels)
+        visit_group, sizes = groups.group[groups.visit_site], np.bincount(groups.group)
+        used = sizes + np.bincount(visit_group, minlength=count)
+        fraction_reads = np.full(count, -1) if groups.regions is None else groups.regions.reads
+        free = np.flatnonzero(fraction_reads >= 0)
+        shape = (count, (used + (fraction_reads >= 0)).max())
+        self._sites = groups.group, _ranks(groups.group)
+        self._visits = visit_group, sizes[visit_group] + _ranks(visit_group)
+        self._fractions = np.arange(count), np.minimum(used, shape[1] - 1)
+
+        reads, owner, kind, self._counts = np.full(shape, -1), np.full(shape, -1), np.zeros(shape, int), np.zeros(shape)
+        reads[self._sites], owner[self._sites] = groups.site_reads, np.arange(len(groups.sites))
+        reads[self._visits], owner[self._visits] = groups.visit_reads, groups.visit_site
+        reads[free, used[free]], owner[free, used[free]] = fraction_reads[free], len(groups.sites) + free
+        kind[self._visits], self._counts[self._visits] = 1, groups.counts
+        super().__init__(reads, labels, "site" if groups.regions is None else "region")
+        self._slots = Slots(owner, kind)
+        self._terms = groups.terms * (1 if groups.regions is None else NODES)
+        self.work = _WORK_OF_AN_ENTRY + _WORK_OF_A_TERM * self._terms / (reads.size * shape[1])
+
+    def _evaluate(self, etas: Floats, theta: Floats) -> Evaluation:
+        etas = np.moveaxis(etas, 0, -1)
+        with np.errstate(all="ignore"):  # what overflows is rejected as not finite
+            return Evaluation(self.groups, theta, etas[self._sites], etas[self._visits], etas[self._fractions])
+
+    def _local(self, eta: Floats, theta: Floats) -> _Local:
+        evaluation, is_visit = self._evaluate(eta[None], theta), self._slots.kind == 1
+        inner = Derivatives(self._slots, evaluation.shares[:, 0], evaluation.first(), evaluation.second())
+        seen, missed = expit(eta), expit(-eta)
+        bend = -seen * missed * is_visit
+        return _Local(evaluation, inner, np.where(is_visit, -seen, 1), bend, bend * (missed - seen))
+
+    def _gradient(self, local: _Local) -> Floats:
+        return (local.slope * local.inner.gradient + self._counts) * self._weights[:, None]
+
+    def values(self, etas: Floats, theta: Floats) -> Floats:
+        step = max(1, _ENTRIES_AT_ONCE // self._terms)
+        parts = [self._evaluate(etas[start : start + step], theta).value for start in range(0, len(etas), step)]
+        return np.hstack(parts).T * self._weights
+
+    def gradients(self, etas: Floats, theta: Floats) -> Floats:
+        return np.array([self._gradient(self._local(eta, theta)) for eta in etas])
+
+    def expand(self, eta: Floats, theta: Floats) -> Expansion:
+        local, diagonal = self._local(eta, theta), np.arange(eta.shape[1])
+        curvature, weights = local.inner.hessian(), self._weights[:, None]
+        curvature *= (-weights * local.slope)[:, :, None] * local.slope[:, None, :]
+        curvature[:, diagonal, diagonal] -= weights * local.inner.gradient * local.bend
+        return Expansion(local.evaluation.value[:, 0] * self._weights, self._gradient(local), curvature)
+
+    def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity:
+        evaluation, inner, slope, bend, twist = self._local(eta, theta)
+        variance, scaled = np.einsum("uii->ui", covariance), covariance * slope[:, None, :]
+        by_size = evaluation.by_size() if len(theta) else None
+        third, of_size = inner.against(evaluation.third(), by_size, scaled * slope[:, :, None])
+        pull = slope * (third + inner.hessian_times((bend * variance)[..., None])[..., 0])
+        pull += 2 * bend * np.einsum("uij,uij->ui", inner.hessian(), scaled) + inner.gradient * twist * variance
+        weights = self._weights[:, None]
+        if not of_size:
+            return Sensitivity(pull * weights / 2, np.zeros(0), np.zeros((*eta.shape, 0)))
+        value, gradient, trace = of_size
+        direct = value + (trace + np.sum(gradient * bend * variance, axis=1)) / 2
+        return Sensitivity(pull * weights / 2, direct @ weights, (slope * gradient * weights)[..., None])
+
+    def bend(self, eta: Floats, theta: Floats, directions: Floats) -> Floats:
+        evaluation, inner, *chain = self._local(eta, theta)
+        (slope, bend, twist), third = (part[..., None] for part in chain), evaluation.third()
+        result, step = np.empty(directions.shape), max(8, _ENTRIES_AT_ONCE // eta.size)
+        for start in range(0, len(directions), step):
+            moves = np.ascontiguousarray(np.moveaxis(directions[start : start + step], 0, -1))
+            part = slope * (inner.along(third, slope * moves) + inner.hessian_times(bend * moves**2))
+            part += moves * (2 * bend * inner.hessian_times(slope * moves) + inner.gradient[..., None] * twist * moves)
+            result[start : start + step] = np.moveaxis(part, -1, 0)
+        return result * self._weights[:, None]
