@@ -1,7 +1,7 @@
 """y ~ Beta(μ φ, (1 − μ) φ), with mean μ and variance μ (1 − μ) / (1 + φ)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ def beta_shapes(mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
 @dataclass(frozen=True)
 class Beta(Family):
     name = "beta"
-    optional = {"precision": LOG}
+    optional: ClassVar = {"precision": LOG}
     links = ("logit", "probit", "cloglog")
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

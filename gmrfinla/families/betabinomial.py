@@ -4,7 +4,7 @@ Here p = a / (a + b) is linked to η, and the overdispersion is ρ = 1 / (a + b 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -47,7 +47,7 @@ class BetaBinomialLaw:
 @dataclass(frozen=True)
 class BetaBinomial(Binomial):
     name = "betabinomial"
-    optional = {"overdispersion": LOGIT}
+    optional: ClassVar = {"overdispersion": LOGIT}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         """The binomial's, and three terms that vanish with ρ."""

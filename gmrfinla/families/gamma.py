@@ -1,7 +1,7 @@
 """The gamma distribution with mean μ = exp η and variance μ² / φ. R-INLA calls the shape φ a precision."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from gmrfinla.priors.scales import LOG
 @dataclass(frozen=True)
 class Gamma(Family):
     name = "gamma"
-    optional = {"precision": LOG}
+    optional: ClassVar = {"precision": LOG}
     links = ("log",)
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

@@ -1,7 +1,7 @@
 """y ~ N(η, 1 / τ)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from gmrfinla.priors.scales import LOG
 @dataclass(frozen=True)
 class Gaussian(Family):
     name = "gaussian"
-    optional = {"precision": LOG}
+    optional: ClassVar = {"precision": LOG}
     quadratic = True
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

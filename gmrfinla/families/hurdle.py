@@ -1,7 +1,7 @@
 """Hurdles, R-INLA's type 0: P(0) = π, and P(y) = (1 − π) f(y) / (1 − f(0)), for a count law f with mean E exp η."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from gmrfinla.priors.scales import LOG, LOGIT
 class HurdlePoisson(ZeroModified):
     name = "zeroinflatedpoisson0"
     counts = Poisson()
-    optional = {"prob": LOGIT}
+    optional: ClassVar = {"prob": LOGIT}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         eta = jnp.where(data["y"] > 0, eta, 0.0)  # a zero does not read η, and an overflow there would spoil gradients
@@ -40,4 +40,4 @@ class HurdlePoisson(ZeroModified):
 class HurdleNegativeBinomial(HurdlePoisson):
     name = "zeroinflatednbinomial0"
     counts = NegativeBinomial()
-    optional = {"size": LOG, "prob": LOGIT}
+    optional: ClassVar = {"size": LOG, "prob": LOGIT}

@@ -1,7 +1,7 @@
 """The negative binomial with mean μ = E exp η and variance μ + μ² / size."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,7 @@ SIZE = Hyperparameter(("size", "log size"), "Size", LOG, priors.pc_mgamma(7), 1.
 @dataclass(frozen=True)
 class NegativeBinomial(Poisson):
     name = "nbinomial"
-    optional = {"size": LOG}
+    optional: ClassVar = {"size": LOG}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         y, size, mean = data["y"], jnp.exp(theta[0]), data["E"] * jnp.exp(eta[0])

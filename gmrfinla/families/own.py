@@ -103,8 +103,9 @@ class Custom(Family):
                 f"with ({', '.join(['y', *self.predictors, *keywords])}). Write it with jax.numpy in place of NumPy, "
                 "SciPy and math, and with jax.numpy.where in place of `if`."
             ) from error
-        if values.ndim > 1:
-            raise InputError(f"The log-density must give one number for one row, not shape {values.shape[1:]}.")
+        if values.ndim != 1:
+            found = f"shape {values.shape[1:]}" if values.ndim else "nothing"
+            raise InputError(f"The log-density must give one number for one row, but it gave {found}.")
         remedy = "Correct those rows, or give the `link` that suits the response, since it sets the starting values."
         observed.refuse(observed.seen & ~np.isfinite(values), "has no finite log-density", remedy)
 

@@ -1,7 +1,7 @@
 """Student's t with ν > 2 degrees of freedom, scaled to have mean η and variance 1 / τ."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from gmrfinla.priors.scales import DEGREES_OF_FREEDOM, LOG
 @dataclass(frozen=True)
 class Student(Family):
     name = "t"
-    optional = {"precision": LOG}
+    optional: ClassVar = {"precision": LOG}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         dof, log_ratio = 2 + jnp.exp(theta[1]), theta[0] - theta[1]

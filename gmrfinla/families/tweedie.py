@@ -9,7 +9,7 @@ most half its standard deviation, that is exact to rounding, and the cost does n
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -40,8 +40,8 @@ class CompoundPoisson:
 
     def cdf(self, y: Floats) -> Floats:
         y, events, shape, scale = np.broadcast_arrays(y, np.minimum(self.events, _MOST_EVENTS), self.shape, self.scale)
-        total = np.where(y >= 0, np.exp(-events), 0.0)
         step = np.maximum(np.floor(np.sqrt(events / (1 + shape)) / 2), 1)
+        total = np.where((y == 0) | ((y > 0) & (step == 1)), np.exp(-events), 0.0)  # longer steps span the atom too
         count, last = np.maximum(np.floor(events - 8 * np.sqrt(events)), 1), events + 8 * np.sqrt(events) + 8
         while (on := (y > 0) & (count <= last)).any():
             mass = np.exp(xlogy(count[on], events[on]) - events[on] - gammaln(count[on] + 1))
@@ -69,7 +69,7 @@ def _log_series(log_y: jax.Array, theta: jax.Array) -> jax.Array:
 @dataclass(frozen=True)
 class Tweedie(Family):
     name = "tweedie"
-    optional = {"power": _POWER, "dispersion": LOG}
+    optional: ClassVar = {"power": _POWER, "dispersion": LOG}
     links = ("log",)
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

@@ -1,7 +1,7 @@
 """The density α λ y^(α − 1) exp(−λ y^α), with shape α and λ = exp η: R-INLA's variant 0, of proportional hazards."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,7 @@ def _rough_shape(observed: Observed) -> float:
 class Weibull(Family):
     name = "weibull"
     predictors = ("rate",)
-    optional = {"shape": LOG}
+    optional: ClassVar = {"shape": LOG}
     links = ("log",)
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

@@ -1,7 +1,7 @@
 """Zero inflation, R-INLA's type 1: P(y) = π 1[y = 0] + (1 − π) f(y), for a count law f with mean E exp η."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from gmrfinla.priors.scales import LOG, LOGIT
 class ZeroInflatedPoisson(ZeroModified):
     name = "zeroinflatedpoisson1"
     counts = Poisson()
-    optional = {"prob": LOGIT}
+    optional: ClassVar = {"prob": LOGIT}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         log_mass = self.counts.log_density(eta, theta, data)
@@ -33,4 +33,4 @@ class ZeroInflatedPoisson(ZeroModified):
 class ZeroInflatedNegativeBinomial(ZeroInflatedPoisson):
     name = "zeroinflatednbinomial1"
     counts = NegativeBinomial()
-    optional = {"size": LOG, "prob": LOGIT}
+    optional: ClassVar = {"size": LOG, "prob": LOGIT}
