@@ -25,6 +25,10 @@ def as_column(value: Any, name: str, rows: pd.Index) -> pd.Series:
     value = getattr(value, "__wrapped__", value)
     if np.ndim(value) == 2 and np.shape(value)[1] == 1:
         value = np.asarray(value)[:, 0]
+    if callable(value):
+        raise InputError(
+            f"{name!r} is a function, not a column. Call it, as in {name}(x, y), or add the column to the data."
+        )
     if np.ndim(value) == 0 and not np.isscalar(value):
         raise InputError(f"{name!r} must be a column, but it is a {type(value).__name__}. Is it missing from the data?")
     if np.ndim(value) > 1 or (np.ndim(value) == 1 and len(value) != len(rows)):

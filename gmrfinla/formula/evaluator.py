@@ -53,13 +53,13 @@ class Evaluator:
     def _name(self, name: str) -> Any:
         refusal = None
         for head in prefixes(name):
-            for from_frame in (False, True) if self.columns_last else (True, False):
+            for from_frame in (False, True) if self.columns_last or self.scope.is_module(head, name) else (True, False):
                 if head not in (self.frame.columns if from_frame else self.scope):
                     continue
                 value = _own_copy(self.frame[head]) if from_frame else self.scope.variable(head)
                 try:
                     return reduce(self.scope.member, name[len(head) :].split(".")[1:], value)
-                except AttributeError:  # a column called np does not hide np.log
+                except AttributeError:
                     continue
                 except NeedsEnvError as error:
                     refusal = error
@@ -110,6 +110,8 @@ class Evaluator:
     def _subscript(self, owner: Any, key: Any) -> Any:
         if isinstance(owner, dict) and isinstance(key, pd.Series):
             return key.astype(object).map(owner)
+        if isinstance(owner, dict) and isinstance(key, str) and key in owner:
+            return self.scope.member(owner, key)
         return owner.iloc[key] if isinstance(owner, pd.DataFrame) and isinstance(key, tuple) else owner[key]
 
     def _visit(self, node: ast.expr) -> Any:

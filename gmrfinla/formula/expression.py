@@ -61,6 +61,11 @@ class Expression:
         found = _names(self.tree, lambda parent, child: not tables and _is_table(parent, child))
         return list(dict.fromkeys(filter(None, found)))
 
+    def functions(self) -> list[str]:
+        """The undotted names that are called."""
+        called = (node.func for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return [node.id for node in called if isinstance(node, ast.Name) and "." not in node.id]
+
     def filled(self) -> list["Expression"]:
         """The parts that deal with missing values themselves, such as is.na(x) and x.fillna(0)."""
         calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call) and _calls(node, _FILLING))

@@ -128,7 +128,7 @@ def cut(
             f"{x.name!r} is outside the breaks of cut(), {edges[0]:g} to {edges[-1]:g}, in rows "
             f"{listing(x.index[outside])}. Widen them, or pass include.lowest=TRUE."
         )
-    names = [
+    names: list[Any] = [
         ("({:.6g},{:.6g}]" if right else "[{:.6g},{:.6g})").format(*edges[i : i + 2]) for i in range(len(edges) - 1)
     ]
     if labels is not None:

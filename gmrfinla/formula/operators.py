@@ -60,7 +60,7 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]
 
 
 def _among(item: Any, collection: Any) -> Any:
-    choices = [collection] if np.isscalar(collection) else list(collection)
+    choices: list[Any] = [collection] if np.isscalar(collection) else list(collection)
     _require_comparable(item, choices)
     if isinstance(item, pd.Series) and item.dtype.kind == "M":
         choices = list(pd.to_datetime(choices))

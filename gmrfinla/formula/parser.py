@@ -85,7 +85,8 @@ def parse_formula(text: str) -> Formula:
     tokens = Tokens(text)
     response, expansion = _response(tokens), Expansion(tokens)
     fixed: list[tuple[str, ...]] = [()] * expansion.intercept
-    variables, offsets, effects = {}, [], []
+    variables: dict[str, Expression] = {}
+    offsets, effects = [], []
     for term in sorted(expansion.terms, key=len):
         factors = {f"v{position}v": expansion.variables[position] for position in sorted(term)}
         lifted = next(filter(special, factors.values()), None)

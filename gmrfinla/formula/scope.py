@@ -57,6 +57,10 @@ class Scope:
             self.used[name] = snapshot(self.variables[name])
         return self.used[name]
 
+    def is_module(self, head: str, name: str) -> bool:
+        """Whether a dotted name starts from a module: a column called np does not hide np.log."""
+        return head != name and isinstance(self.variables.get(head, CONSTANTS.get(head)), ModuleType)
+
     def function(self, name: str) -> Any | None:
         """The user's function of this name or else ours. `from math import log` does not displace R's `log`."""
         own = self.variables.get(name)

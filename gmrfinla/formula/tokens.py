@@ -31,7 +31,8 @@ class Token:
 
 
 def _tokenise(text: str) -> list[Token]:
-    tokens, expected, spaced = [], [], False
+    expected: list[str] = []
+    tokens, spaced = [], False
     for match in _TOKEN.finditer(text):
         kind, word = str(match.lastgroup), match[0]
         stray = word in (")", "]", "}") and expected[-1:] != [word]

@@ -88,7 +88,7 @@ class FixedBlock:
                 terms += [term for term in predictor.formula.written() if self._shares(name, "", term)]
                 for text in dict.fromkeys(text for term in terms for text in term):
                     users.setdefault(text, []).append((one, name))
-        changed = {}
+        changed: dict[tuple[Observations, str], None] = {}
         for text, owners in users.items():
             if len(owners) > 1 and learn_together(text, [one.predictors[name] for one, name in owners]):
                 changed |= dict.fromkeys(owners)
@@ -190,7 +190,7 @@ class FixedBlock:
         lengths = np.sqrt(np.diag(gram))
         if not len(used) or np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] * _WORST_CONDITION > 1:
             return identity
-        triangle = np.zeros((0, len(used)))
+        triangle: Any = np.zeros((0, len(used)))
         for start in range(0, design.shape[0], 20_000):
             triangle = np.linalg.qr(np.vstack([triangle, design[start : start + 20_000][:, used].toarray()]), "r")
         self._name_collinear(triangle / lengths, used)

@@ -77,6 +77,9 @@ class Observations:
         for name in (name for expression in expressions for name in expression.names()):
             if not any(head in frame.columns or head in self.scope for head in prefixes(name)):
                 raise self.scope.not_found(name, frame.columns)
+        for name in (name for expression in expressions for name in expression.functions()):
+            if name in frame.columns and name not in self.scope and self.scope.function(name) is None:
+                self.scope.require_callable(frame[name], name)
 
     def _response(self, expression: Expression, frame: pd.DataFrame) -> pd.Series:
         frame = select(frame, columns_in([expression], self.frame))

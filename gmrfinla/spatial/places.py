@@ -32,7 +32,8 @@ def _coordinates(x: Any, y: Any) -> Floats:
             if pairs.ndim == 1 and shapely.is_valid_input(pairs).all():
                 if (shapely.get_type_id(pairs) > 0).any():
                     raise InputError("A layer is looked up at points, and these are not. Try geometry.centroid.")
-                pairs = np.where(shapely.is_empty(pairs), None, pairs)
+                pairs = pairs.copy()
+                pairs[shapely.is_empty(pairs)] = None
                 pairs = np.column_stack([shapely.get_x(pairs), shapely.get_y(pairs)])
         if pairs.ndim == 2 and pairs.shape[1] == 2:
             return np.where(pd.isna(pairs), np.nan, pairs).astype(float)
@@ -80,7 +81,14 @@ class Places:
             f" The {what} covers {span(*bounds)}, and the points {span(*self.points.min(0), *self.points.max(0))}: "
             "are their units and CRS the same?"
         )
+        remedy = f" Leave them out, or give the {what} a `fill`: a value, or 'nearest'."
         return InputError(
-            f"Of {len(self.rows)} points, there are {' and '.join(counts)}.{extents if outside.any() else ''} "
-            f"Leave them out, or give the {what} a `fill`: a value, or 'nearest'."
+            f"Of {len(self.rows)} points, there are {' and '.join(counts)}.{extents if outside.any() else ''}"
+            + (" No `fill` applies when all are far outside." if self.all_far_from(bounds) else remedy)
         )
+
+    def all_far_from(self, bounds: Any) -> bool:
+        """Whether every point is further from the layer than its own size, as when the units differ."""
+        low, high = np.reshape(bounds, (2, 2))
+        gaps = np.maximum(low - self.points, self.points - high).max(axis=1)
+        return bool((gaps > (high - low).max()).all())

@@ -78,8 +78,9 @@ class PolygonLayer:
         shapes, points = shapely.from_wkb(list(self.shapes)), np.asarray(shapely.points(places.points))
         values, inside = self._look_up(shapes, points, places.rows)
         lacking = np.isnan(values)
-        if lacking.any() and self.fill is None:
-            raise places.refusal("layer", shapely.total_bounds(shapes), ~inside, lacking & inside)
+        bounds = shapely.total_bounds(shapes)
+        if lacking.any() and (self.fill is None or places.all_far_from(bounds)):
+            raise places.refusal("layer", bounds, ~inside, lacking & inside)
         if lacking.any() and self.fill == "nearest":
             known = ~np.isnan(self.values)
             values[lacking] = self.values[known][shapely.STRtree(shapes[known]).nearest(points[lacking])]

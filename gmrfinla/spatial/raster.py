@@ -33,9 +33,8 @@ def _grid(values: Any) -> Floats:
 def _affine(transform: Any) -> tuple[float, ...]:
     try:
         a, b, c, d, e, f, *last = map(float, transform)
-        # GDAL's order, read as this one, has rows and columns along almost the same line, or a cell height of zero.
-        square = abs(a * e - b * d) > 0.1 * np.hypot(a, d) * np.hypot(b, e) and not (e == 0 and c == 0 and a != 0)
-        if square and last in ([], [0, 0, 1]) and np.isfinite([a, b, c, d, e, f]).all():
+        in_gdal_order = c == e == 0 and b != 0 and f != 0  # where those are the two rotations
+        if a * e != b * d and not in_gdal_order and last in ([], [0, 0, 1]) and np.isfinite([a, b, c, d, e, f]).all():
             return a, b, c, d, e, f
     except (TypeError, ValueError):
         pass
@@ -126,9 +125,10 @@ class Raster:
         if self.method == "bilinear":
             values[~lacking] = self._bilinear(columns[~lacking], rows[~lacking])
         if lacking.any():
-            if self.fill is None:
-                corners = self._at(np.array([0, width, 0, width]), np.array([0, 0, height, height]))
-                raise places.refusal("raster", (*corners.min(0), *corners.max(0)), outside, lacking & ~outside)
+            corners = self._at(np.array([0, width, 0, width]), np.array([0, 0, height, height]))
+            bounds = (*corners.min(0), *corners.max(0))
+            if self.fill is None or places.all_far_from(bounds):
+                raise places.refusal("raster", bounds, outside, lacking & ~outside)
             values[lacking] = self._nearest(places.points[lacking]) if self.fill == "nearest" else self.fill
         return values
 
