@@ -1,13 +1,16 @@
 """Bayesian inference for latent Gaussian models, with R-INLA's formulas."""
 
-from gmrfinla import priors
+from gmrfinla import ecology, families, latent, priors
 from gmrfinla.api import inla
+from gmrfinla.comparison import compare
 from gmrfinla.errors import FitError, FitWarning, InputError
 from gmrfinla.latent.matern import spde_pcmatern
-from gmrfinla.mesh import Mesh, MeshError, MeshWarning, mesh_2d
+from gmrfinla.loading import load
+from gmrfinla.mesh import Mesh, MeshError, MeshWarning, mesh_1d, mesh_2d, mesh_sphere
+from gmrfinla.model.delta import delta
 from gmrfinla.model.likelihood import Likelihood
 from gmrfinla.results.fit import Fit
-from gmrfinla.spatial import Graph, read_graph
+from gmrfinla.spatial import Graph, PolygonLayer, Raster, read_graph
 
 __version__ = "0.1.0"
 
@@ -21,8 +24,18 @@ __all__ = [
     "Mesh",
     "MeshError",
     "MeshWarning",
+    "PolygonLayer",
+    "Raster",
+    "compare",
+    "delta",
+    "ecology",
+    "families",
     "inla",
+    "latent",
+    "load",
+    "mesh_1d",
     "mesh_2d",
+    "mesh_sphere",
     "priors",
     "read_graph",
     "spde_pcmatern",

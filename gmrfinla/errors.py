@@ -1,6 +1,7 @@
 """Errors and warnings, and the wording that they share."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -44,3 +45,13 @@ def require_known(what: str, names: Iterable[Any], choices: Iterable[Any]) -> No
     for name in names:
         if name not in choices:
             raise unknown(what, name, choices)
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import what one of our extras installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module}. Install gmrfinla's extra '{extra}', or: pip install {module}"
+        ) from error

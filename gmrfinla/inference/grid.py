@@ -44,7 +44,7 @@ def _flood(runner: Runner, centre: Point, steps: Floats) -> tuple[dict[Node, Poi
 
 
 class _Surface:
-    """The log-density between the nodes: the multilinear mean of f + ½ g · (z − node), which is exact for quadratics."""
+    """The log-density between nodes: the multilinear mean of f + ½ g · (z − node), exact for quadratics."""
 
     def __init__(self, nodes: Floats, values: Floats, slopes: Floats) -> None:
         self.size, self._corner = nodes.shape[1], nodes.min(axis=0) - 1

@@ -1,6 +1,5 @@
 """Refitting without some units, warm-started and on the same symbolic analysis."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -51,11 +50,12 @@ class _Silenced(Units):
 
 def refit_without(objective: Objective, posterior: Posterior, silent: list[Mask]) -> tuple[Objective, Posterior]:
     """`silent` marks the units to leave out, for each of the first batches."""
-    workspace, batches = copy.copy(objective.workspace), list(objective.workspace.model.batches)
+    model = objective.workspace.model
+    batches = list(model.batches)
     for index, mask in enumerate(silent):
         if mask.any():
             batches[index] = replace(batches[index], units=_Silenced(batches[index].units, mask))
-    workspace.model = replace(workspace.model, batches=tuple(batches))
+    workspace = objective.workspace.with_model(replace(model, batches=tuple(batches)))
     centre = posterior.integration.points[0]
     options = Options(posterior.diagnostics.strategy, posterior.integration.name)
     return infer(workspace, options, Start(centre.theta, posterior.curvature, replace(centre, sites={})))

@@ -21,7 +21,7 @@ class Runner:
             unit=" fits",
             leave=False,
             delay=0 if progress else _QUIET_SECONDS,
-            disable=_hidden(progress),
+            disable=hidden(progress),
         )
 
     def stage(self, description: str) -> None:
@@ -44,7 +44,7 @@ class Runner:
         return [self._counted(point) for point in apply(self.objective, thetas, nears)]
 
 
-def _hidden(progress: bool | None) -> bool | None:
+def hidden(progress: bool | None) -> bool | None:
     """None lets tqdm look for a terminal. A notebook is none, but is watched all the same."""
     if progress is None:
         return False if "ipykernel" in sys.modules else None

@@ -94,7 +94,7 @@ def _measure(runner: Runner, point: Point, guess: Floats) -> tuple[Floats, tuple
 
 
 def find_peak(runner: Runner, point: Point, guess: Floats | None = None, tolerance: float = _CLOSE) -> Peak:
-    """The search's own curvature can be wrong in directions that it never tried, so a measured one has the last word."""
+    """The search's curvature can be wrong in directions that it never tried, so a measured one has the last word."""
     if not len(point.theta):
         return Peak(point, np.zeros((0, 0)))
     point, guess = climb(runner, point, guess, _ROUGHLY)

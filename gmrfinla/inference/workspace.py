@@ -1,5 +1,6 @@
 """What stays the same for every θ: one sparsity pattern, and its one symbolic analysis."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -30,6 +31,12 @@ class Workspace:
         self.prior_entries = [self.pattern.locate(*pair) for pair in prior_pairs]
         self.analysis = Analysis(self.pattern)
         self.subspace = Subspace(model.constraints, model.pins)
+
+    def with_model(self, model: Model) -> "Workspace":
+        """For a model that differs only in its units' log-likelihoods."""
+        other = copy.copy(self)
+        other.model = model
+        return other
 
     def _reporter(self, rows: Integers) -> LocalDesign:
         """Most often a batch reads exactly a section's rows."""

@@ -1,5 +1,6 @@
 """The result of `inla`."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -7,17 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gmrfinla.errors import InputError
 from gmrfinla.inference.point import Objective
 from gmrfinla.inference.sampling import Draws, draw
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Table
-from gmrfinla.results.assessment.criteria import CPO, DIC, WAIC
+from gmrfinla.results.assessment import groups
+from gmrfinla.results.assessment.criteria import CPO, DIC, WAIC, CrossValidation
+from gmrfinla.results.assessment.leave_group_out import leave_groups_out
 from gmrfinla.results.assessment.leave_one_out import leave_one_out
 from gmrfinla.results.assessment.pointwise import Pointwise
+from gmrfinla.results.check import Check, check
 from gmrfinla.results.doubts import doubts_about
+from gmrfinla.results.files.fits import save_fit
 from gmrfinla.results.hyperparameters import hyperparameter_marginals, spread_out, table_of, without_a_mean
-from gmrfinla.results.lazy import LazyMapping
+from gmrfinla.results.lazy import LazyMapping, eager
 from gmrfinla.results.marginal import Marginal
+from gmrfinla.results.mcmc import MCMC
 from gmrfinla.results.mixture import Mixture
 from gmrfinla.results.prediction.grid import fill
 from gmrfinla.results.prediction.request import Request
@@ -118,8 +125,7 @@ class Fit:
 
     @cached_property
     def marginals_hyperpar(self) -> Mapping[str, Marginal]:
-        marginals = hyperparameter_marginals(self._assembly.model, self._posterior.integration)
-        return LazyMapping(pd.Index(marginals), list(marginals.values()).__getitem__)
+        return eager(hyperparameter_marginals(self._assembly.model, self._posterior.integration))
 
     @cached_property
     def marginals_random(self) -> Mapping[str, Mapping[str, Marginal]]:
@@ -254,6 +260,58 @@ class Fit:
         Each further argument is a column, and the grid is repeated for each of its values: `year=[2020, 2021]`.
         """
         return fill(self._assembly.layout, region, cell, columns)
+
+    def cross_validate(
+        self,
+        by: str | list[str] | None = None,
+        *,
+        block: float | None = None,
+        level_sets: int | None = None,
+        refits: int | None = None,
+    ) -> CrossValidation:
+        """Predict each unit from the data outside its group. With no groups named, this is `cpo`.
+
+        Args:
+            by: columns whose values make the groups.
+            block: the side of square spatial blocks that do.
+            level_sets: each unit is left out with those whose predictors have this many of the highest
+                posterior correlations with its own, itself included (Liu and Rue 2022).
+            refits: how many groups may be refitted where the formula cannot be trusted. By default, as many as are
+                cheap, and at least three.
+        """
+        ways = {groups.by_columns: by, groups.by_blocks: block, groups.by_correlation: level_sets}
+        chosen = [way(self._pointwise, value) for way, value in ways.items() if value is not None]  # type: ignore[operator]
+        if len(chosen) > 1:
+            raise InputError("Give only one of `by`, `block` and `level_sets`.")
+        refits = None if refits is None else checked_count(refits, "refits", least=0)
+        if not chosen:
+            return self.cpo if refits is None else CPO(self._pointwise, leave_one_out(self._pointwise, refits))
+        return CrossValidation(self._pointwise, leave_groups_out(self._pointwise, chosen[0], refits))
+
+    def check(self) -> Check:
+        """Whether to trust the fit, and what to do if not."""
+        return check(self)
+
+    def mcmc(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 2,
+        warmup: int = 300,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> MCMC:
+        """Run NUTS on this very model, with `draws` in each chain, and tabulate the differences. Needs BlackJAX."""
+        counts = (
+            checked_count(chains, "chains", 1),
+            checked_count(warmup, "warmup", 20),
+            checked_count(draws, "draws", 20),
+        )
+        return MCMC(self, *counts, seed, progress)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the results, the model and its data to one file, which `gmrfinla.load` reopens."""
+        save_fit(self, path)
 
     def __repr__(self) -> str:
         return f"<Fit of {len(self._fixed.labels)} fixed effects and {len(self._random)} terms; see .summary()>"

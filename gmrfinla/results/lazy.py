@@ -34,3 +34,8 @@ class LazyMapping(Mapping[Any, Value]):
 
     def __repr__(self) -> str:
         return f"<mapping of {listing(self._keys, 12)}>"
+
+
+def eager(values: dict[Any, Value]) -> Mapping[Any, Value]:
+    """The same, over values that are already there."""
+    return LazyMapping(pd.Index(list(values)), list(values.values()).__getitem__)

@@ -10,6 +10,7 @@ import pandas as pd
 from gmrfinla.inference.sampling import Draws
 from gmrfinla.model.layout import Table
 from gmrfinla.results.abundance import draw_totals
+from gmrfinla.results.files.datatree import to_datatree
 from gmrfinla.results.hyperparameters import natural_draws
 from gmrfinla.results.lazy import LazyMapping
 from gmrfinla.results.prediction.request import Request
@@ -21,8 +22,8 @@ from gmrfinla.results.tables import stacked
 class Samples:
     """Every table has a row for each draw, and row i of one belongs with row i of any other."""
 
-    def __init__(self, source: Source, draws: Draws, seed: int, hyperparameters: Any = None) -> None:
-        self._source, self._draws, self._seed = source, draws, seed
+    def __init__(self, source: Source, draws: Draws, seed: int, hyperparameters: Any = None, chains: int = 1) -> None:
+        self._source, self._draws, self._seed, self._chains = source, draws, seed, chains
         self._hyperparameters = draws.theta if hyperparameters is None else hyperparameters
 
     def __len__(self) -> int:
@@ -75,3 +76,7 @@ class Samples:
         """The draws behind `Fit.abundance`. The animals are the same however they are grouped."""
         totals, labels = draw_totals(self._source.assembly, self._draws, by, unseen, np.random.default_rng(self._seed))
         return pd.DataFrame(totals.T, columns=labels)
+
+    def to_datatree(self) -> Any:
+        """An `xarray.DataTree` in ArviZ's layout: the posterior, log-likelihoods, observed data and replicates."""
+        return to_datatree(self, self._chains)

@@ -13,10 +13,8 @@ from gmrfinla.model.predictor import Evaluated, Predictor, columns_in
 
 def _aliases(predictor: Predictor) -> list[set[str]]:
     """For each coefficient: its own name, its term's (all the levels of a factor), and 'fixed'."""
-    terms = (":".join(part.split("[")[0] for part in name.split(":")) for name in predictor.fixed.names)
-    return [
-        {name, predictor.prefix + name, term, "fixed"} for name, term in zip(predictor.fixed.names, terms, strict=True)
-    ]
+    named = zip(predictor.fixed.names, predictor.fixed.terms, strict=True)
+    return [{name, predictor.prefix + name, ":".join(term) or name, "fixed"} for name, term in named]
 
 
 def _term_names(predictor: Predictor) -> list[str]:
@@ -29,9 +27,8 @@ class ChosenTerms:
     def __init__(self, names: set[str], predictor: Predictor) -> None:
         formula, self._names, self.offset = predictor.formula, names, "offset" in names
         self._kept = np.array([not names.isdisjoint(aliases) for aliases in _aliases(predictor)], bool)
-        parts = {part for name in np.array(predictor.fixed.names)[self._kept] for part in name.split(":")}
-        read = [e for e in formula.variables.values() if any(p == e.text or p.startswith(f"{e.text}[") for p in parts)]
-        read += [e for e in formula.variables.values() if ":" in e.text]  # its name cannot be told from an interaction
+        texts = {text for term, kept in zip(predictor.fixed.terms, self._kept, strict=True) if kept for text in term}
+        read = [expression for expression in formula.variables.values() if expression.text in texts]
         read += formula.offsets if self.offset else ()
         for call, name in zip(formula.effects, _term_names(predictor), strict=True):
             read += call.columns.values() if name in names else ()

@@ -55,13 +55,14 @@ class Target:
         )
         columns = list(dict.fromkeys(c for name in self.predictors for c in self.one.predictors[name].columns))
         needed = [*(columns if self.terms is None else self.terms.columns), *arguments.values()]
+        incomplete = {column for name in self.predictors for column in self.one.predictors[name].incomplete(frame)}
         for name in needed:
             if name not in frame:
                 raise InputError(
                     f"`newdata` has no column {name.removesuffix('=')!r}, which likelihood {self.one.name!r} needs."
                     f"{suggestion(name, frame.columns)} Add it, or choose `terms` that do without it."
                 )
-            if is_new and frame[name].hasnans:
+            if is_new and (name in incomplete or (name in arguments.values() and frame[name].hasnans)):
                 rows = listing(frame.index[frame[name].isna()])
                 raise InputError(f"Column {name!r} of `newdata` is missing in rows {rows}. Fill them in or drop them.")
         site = [self.one.arguments["site"]] if self.one.arguments.get("site") in frame else []

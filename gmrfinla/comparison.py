@@ -1,0 +1,125 @@
+"""`compare`: fits of the same data, side by side."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError, listing
+from gmrfinla.results.fit import Fit
+
+_MEASURES = ("dic", "waic", "lpml", "crps", "rmse")
+
+
+def _responses(fit: Fit) -> list[pd.Series]:
+    """What was observed, likelihood by likelihood."""
+    likelihoods = fit._assembly.layout.likelihoods.values()
+    return [pd.concat(one.observed.responses.values()).dropna() for one in likelihoods]
+
+
+def _require_same_data(fits: dict[str, Fit]) -> None:
+    (first_name, first), *others = fits.items()
+    mine, table = pd.concat(_responses(first)), first._pointwise.table
+    for name, fit in others:
+        theirs, start = pd.concat(_responses(fit)), f"Fits {first_name!r} and {name!r} cannot be compared:"
+        if len(theirs) != len(mine):
+            raise InputError(f"{start} they have {len(mine)} and {len(theirs)} responses. Fit them to the same rows.")
+        differing = ~np.isclose(mine, theirs, rtol=1e-6, atol=0)
+        if differing.any():
+            raise InputError(
+                f"{start} their responses differ in rows {listing(mine.index[differing])}. Fit the same response, "
+                "on the same scale and in the same order."
+            )
+        if not fit._pointwise.table["unit"].equals(table["unit"]):
+            raise InputError(f"{start} their independent units differ ({first.waic.unit} and {fit.waic.unit}).")
+        if not _same_weights(first, fit):
+            raise InputError(f"{start} their likelihoods have different `weights`.")
+
+
+def _same_weights(*fits: Fit) -> bool:
+    observed = ([one.observed for one in fit._assembly.layout.likelihoods.values()] for fit in fits)
+    first, second = (np.concatenate([one.argument("weights")[one.seen] for one in own]) for own in observed)
+    return first.shape == second.shape and np.allclose(first, second)
+
+
+def _flat_directions(fit: Fit) -> list[str]:
+    layout, model = fit._assembly.layout, fit._source.model
+    fixed = layout.fixed
+    flat = [name for i, name in enumerate(fixed.names) if not fixed.precisions[i] and i not in fixed.other_priors]
+    for name, term in layout.terms.items():
+        count = term.model.size - term.model.constraints.shape[0] - term.model.rank
+        flat += [f"{name}: {term.kind}, {count} of {term.model.size}"] if count else []
+    return sorted(
+        flat + [one.name for one in model.hyperparameters if isinstance(one.prior, priors.flat) and not one.fixed]
+    )
+
+
+def _by_unit(fit: Fit, scores: bool) -> pd.DataFrame:
+    table = fit._pointwise.table[["likelihood"]].assign(
+        dic=fit.dic._shares(), waic=fit.waic._shares(), lpml=fit.cpo._shares(), p_eff=fit._pointwise.table["variance"]
+    )
+    table["crps"] = table["rmse"] = np.nan
+    for name in fit._pointwise.labels if scores else ():
+        try:
+            own = fit.cpo[name].scores.dropna(subset="observed")
+        except InputError:
+            continue  # its units or its family have no predictive distribution for one response
+        table.loc[table["likelihood"] == name, ["crps", "rmse"]] = np.column_stack(
+            [own["crps"], (own["observed"] - own["mean"]) ** 2]
+        )
+    return table
+
+
+def _measure(name: str, own: Floats, best: Floats) -> dict[str, float]:
+    """The measure, its difference from the best fit's, and the standard error of that, from the paired units."""
+    error = np.std(own - best, ddof=1) * np.sqrt(len(own)) if len(own) > 1 else np.nan
+    value, reference = own.sum(), best.sum()
+    if name in ("crps", "rmse"):
+        value, reference, error = (total / len(own) for total in (value, reference, error))
+    if name == "rmse":
+        value, reference = np.sqrt([value, reference])
+        error = error / (value + reference)
+    return {name: value, f"{name}_diff": value - reference, f"{name}_se": error}
+
+
+def _table(units: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    best, rows = next(iter(units.values())), {}
+    for name, own in units.items():
+        measures = (_measure(measure, own[measure].to_numpy(), best[measure].to_numpy()) for measure in _MEASURES)
+        rows[name] = {key: value for measure in measures for key, value in measure.items()} | {
+            "p_eff": own["p_eff"].sum()
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
+    return table[[*_MEASURES, "p_eff", *(f"{measure}_{what}" for measure in _MEASURES for what in ("diff", "se"))]]
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit], *, by_likelihood: bool = False, scores: bool = True
+) -> pd.DataFrame:
+    """Rank fits of the same data by WAIC, the best first.
+
+    Lower is better for `dic`, `waic`, `crps` and `rmse`; higher for `lpml` and `mlik`. `lpml`, `crps` and `rmse`
+    are of leave-one-out predictions. Each `_diff` is from the first fit, and `_se` is its standard error.
+    `mlik` is left out unless the fits' priors are flat in the same directions.
+
+    Args:
+        fits: by name.
+        by_likelihood: whether to follow the overall table, 'all', with one for each likelihood of a joint model.
+        scores: whether to work out `crps` and `rmse`, which take a thousand draws for each row.
+    """
+    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits if isinstance(fits, Sequence) else ()))
+    if not named or not all(isinstance(fit, Fit) for fit in named.values()):
+        raise InputError("Give `compare` a dict of fits by name, such as {'spatial': fit, 'plain': other}.")
+    _require_same_data(named)
+    ranked = dict(sorted(named.items(), key=lambda item: np.nan_to_num(item[1].waic.waic, nan=np.inf)))
+    units = {name: _by_unit(fit, scores) for name, fit in ranked.items()}
+    table = _table(units)
+    if len({tuple(_flat_directions(fit)) for fit in ranked.values()}) == 1:
+        table.insert(3, "mlik", [fit.mlik for fit in ranked.values()])
+    if not by_likelihood:
+        return table
+    owners = next(iter(units.values()))["likelihood"]
+    parts = {owner: _table({name: own[owners == owner] for name, own in units.items()}) for owner in owners.unique()}
+    return pd.concat({"all": table} | parts, names=["likelihood"])

@@ -1,0 +1,60 @@
+"""The approximation's own error, measured by importance weights against the exact density."""
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.inference.approximation import Approximation
+from gmrfinla.inference.local import block_product
+from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.pointwise import unit_marginals
+from gmrfinla.inference.tilt import normalised
+
+_DRAWS, _DRAWS_AT_ONCE = 2048, 64
+
+
+def pareto_shape(log_weights: Floats) -> float:
+    """k̂ of the weights' upper tail (Vehtari et al. 2024), by the estimator of Zhang and Stephens (2009)."""
+    count = int(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights))))
+    largest = np.exp(np.sort(log_weights)[-count - 1 :] - log_weights.max())
+    excess, grid = largest[1:] - largest[0], 30 + int(np.sqrt(count))
+    if excess[-1] < 1e-6:
+        return 0.0
+    quartile = max(excess[count // 4], 1e-300)
+    rates = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
+    rate = normalised(count * (np.log(-rates / shapes) - shapes - 1))[0] @ rates
+    return float((count * np.log1p(-rate * excess).mean() + 5) / (count + 10))
+
+
+def log_weights(fit: Approximation, rng: np.random.Generator) -> Floats:
+    """For draws of N(mean, H⁻¹). The prior of x cancels, which leaves each likelihood over its quadratic."""
+    model, conditional, found = fit.model, fit.conditional, []
+    for _ in range(_DRAWS // _DRAWS_AT_ONCE):
+        delta = fit.factor.draw(_DRAWS_AT_ONCE, rng)
+        gaps, total = (conditional.design @ (delta + fit.shift[:, None])).T, -fit.pull @ delta
+        for batch, (value, gradient, curvature) in zip(model.batches, fit.state.expansions, strict=True):
+            gap = gaps[:, batch.rows]
+            resisted = block_product(curvature, gap.transpose(1, 2, 0)).transpose(2, 0, 1)
+            exact = batch.units.values(fit.state.eta[batch.rows] + gap, conditional.theta[batch.theta])
+            total += (exact - value).sum(axis=1) - np.sum(gap * (gradient - resisted / 2), axis=(1, 2))
+        found.append(total)
+    return np.nan_to_num(np.concatenate(found), nan=-np.inf, neginf=-1e300)
+
+
+def unit_errors(objective: Objective, point: Point) -> list[Floats]:
+    """For each batch and unit: by how many sds its true likelihood moves the mean or the sd of its first predictor."""
+    errors = []
+    with np.errstate(all="ignore"):
+        for marginals in unit_marginals(objective, point):
+            nodes, _, log_weights = marginals.tilted()
+            weights, root, rows = normalised(log_weights)[0], marginals.root[:, 0], marginals.batch.rows[:, 0]
+            sd = np.sqrt(point.variance[rows].clip(1e-12))
+            plain = nodes @ root.T / sd
+            standard = plain + (marginals.mean[:, 0] - point.mean[rows]) / sd
+            mean = np.sum(weights * standard, axis=0)
+            variance = np.sum(weights * (standard - mean) ** 2, axis=0)
+            reference = (
+                np.mean(plain**2, axis=0) if root.shape[1] > 2 else 1.0
+            )  # quasi-random nodes have their own error
+            errors.append(np.where(point.variance[rows] > 1e-12, np.hypot(mean, np.log(variance / reference) / 2), 0))
+    return errors

@@ -1,0 +1,117 @@
+"""BlackJAX's NUTS on the model's exact density, in coordinates that the fit makes nearly standard normal."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from tqdm import tqdm
+
+from gmrfinla.arrays import Floats, Mask
+from gmrfinla.errors import InputError, optional
+from gmrfinla.inference.gradient import gradient_and_tangent
+from gmrfinla.inference.joint import joint_density
+from gmrfinla.inference.point import Objective
+from gmrfinla.inference.posterior import Posterior
+from gmrfinla.inference.runner import hidden
+from gmrfinla.inference.sampling import Draws
+from gmrfinla.sparse import NotPositiveDefinite, blas_threads
+
+MOST_NODES = 6000  # the preconditioner is dense
+
+
+class _Coordinates:
+    """θ = mode + B z, and x = mean + (dx/dθ) B z + R u, where R Rᵀ is the covariance of x under its constraints."""
+
+    def __init__(self, objective: Objective, posterior: Posterior) -> None:
+        centre, self.workspace = posterior.integration.points[0], objective.workspace
+        fit, size = objective.approximate(centre.theta, centre), objective.workspace.model.size
+        covariance = fit.factor.solve(np.eye(size))
+        sd = np.sqrt(np.diag(covariance).clip(1e-300))
+        variances, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+        # The symmetric root keeps each coordinate close to its own node, so that tuning their scales does some good.
+        constraints = self.workspace.subspace.count
+        root = vectors[:, constraints:] * np.sqrt(variances[constraints:].clip(0))
+        self._root = sd[:, None] * (root if constraints else root @ vectors.T)
+        self._axes = np.linalg.cholesky(np.linalg.inv(posterior.curvature))
+        self._tangent = gradient_and_tangent(fit)[1] @ self._axes
+        self._theta, self._x, self.size = centre.theta, fit.state.x + fit.shift, len(self._axes) + self._root.shape[1]
+
+    def place(self, position: Floats) -> tuple[Floats, Floats]:
+        z, u = np.split(position, [len(self._axes)], axis=-1)
+        return self._theta + z @ self._axes.T, self._x + z @ self._tangent.T + u @ self._root.T
+
+    def density(self, position: Floats) -> Floats:
+        """The log-density, followed by its gradient."""
+        try:
+            with np.errstate(all="ignore"):
+                value, of_theta, of_x = joint_density(self.workspace, *self.place(position))
+        except NotPositiveDefinite:
+            return np.r_[-np.inf, np.zeros(self.size)]
+        result = np.r_[value, of_theta @ self._axes + of_x @ self._tangent, of_x @ self._root]
+        return result if np.isfinite(result).all() else np.r_[-np.inf, np.zeros(self.size)]
+
+
+def _as_jax(coordinates: _Coordinates) -> Any:
+    """The density as a JAX function. Values cross as pairs of 32-bit words, as a callback's thread may lack float64."""
+
+    def call(words: Any) -> Any:
+        return coordinates.density(np.array(words).view(np.float64)[:, 0]).view(np.uint32).reshape(-1, 2)
+
+    def forward(position: jax.Array) -> tuple[jax.Array, jax.Array]:
+        shape = jax.ShapeDtypeStruct((coordinates.size + 1, 2), jnp.uint32)
+        words = jax.pure_callback(call, shape, jax.lax.bitcast_convert_type(position, jnp.uint32))
+        result = jax.lax.bitcast_convert_type(words, jnp.float64)
+        return result[0], result[1:]
+
+    density = jax.custom_vjp(lambda position: forward(position)[0])
+    density.defvjp(forward, lambda gradient, weight: (weight * gradient,))
+    return density
+
+
+def run_nuts(
+    objective: Objective,
+    posterior: Posterior,
+    chains: int,
+    warmup: int,
+    draws: int,
+    rng: np.random.Generator,
+    progress: bool | None,
+) -> tuple[Draws, Mask]:
+    """The draws, chain after chain, and which of them diverged."""
+    blackjax, model = optional("blackjax", "mcmc"), objective.workspace.model
+    if model.size > MOST_NODES:
+        raise InputError(
+            f"MCMC serves up to {MOST_NODES} latent values, and this model has {model.size}. "
+            "Check it on a coarser mesh."
+        )
+    positions, divergent = [], []
+    with blas_threads(0), jax.enable_x64(True):
+        coordinates = _Coordinates(objective, posterior)
+        density, adaptation = _as_jax(coordinates), blackjax.adaptation.window_adaptation
+        begin, adapt, finish = adaptation.base(True, target_acceptance_rate=0.9)
+        kernel = blackjax.nuts.build_kernel()
+
+        @jax.jit
+        def step(key: jax.Array, state: Any, tuning: Any, stage: jax.Array) -> tuple[Any, Any, jax.Array]:
+            state, info = kernel(key, state, density, tuning.step_size, tuning.inverse_mass_matrix, 8)
+            return state, adapt(tuning, stage, state.position, info.acceptance_rate), info.is_divergent
+
+        schedule = np.asarray(adaptation.build_schedule(warmup))
+        with tqdm(total=chains * (warmup + draws), desc="MCMC", leave=False, disable=hidden(progress)) as bar:
+            for _ in range(chains):
+                position = jnp.asarray(0.5 * rng.standard_normal(coordinates.size))
+                state, tuning = blackjax.nuts.init(position, density), begin(position, 0.3)
+                keys = np.asarray(jax.random.split(jax.random.PRNGKey(rng.integers(2**31)), warmup + draws))
+                for index, key in enumerate(keys):
+                    state, tuned, diverged = jax.block_until_ready(
+                        step(key, state, tuning, schedule[min(index, warmup - 1)])
+                    )
+                    if index < warmup:
+                        tuning = tuned if index < warmup - 1 else tuned._replace(step_size=finish(tuned)[0])
+                    else:
+                        positions.append(np.asarray(state.position))
+                        divergent.append(bool(diverged))
+                    bar.update()
+    theta, x = coordinates.place(np.array(positions))
+    return Draws(model.complete(theta), x.T), np.array(divergent)

@@ -1,0 +1,93 @@
+"""Whether to trust a fit, in plain words."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gmrfinla.errors import listing
+from gmrfinla.inference import strategy
+from gmrfinla.inference.importance import log_weights, pareto_shape, unit_errors
+from gmrfinla.results.hyperparameters import derived_draws
+from gmrfinla.results.source import Source
+from gmrfinla.sparse import blas_threads
+
+if TYPE_CHECKING:
+    from gmrfinla.results.fit import Fit
+
+_SAME_AS_PRIOR = 0.1  # the largest gap between the two distribution functions
+_LARGE_UNIT_ERROR = 0.1
+_LARGE_SKEWNESS = 0.9
+_HEAVY_TAIL = 0.7
+_FEW_NODES = 100  # with more, small errors add up to heavy weights even where every marginal is right
+_MCMC = "Confirm what matters with fit.mcmc()."
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """`problems` each say what is wrong and what to do. `figures` are the measures behind them."""
+
+    problems: tuple[str, ...]
+    figures: dict[str, float]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __repr__(self) -> str:
+        verdict = "No reason was found to distrust this fit." if self.ok else "Take care with this fit:"
+        listed = [textwrap.fill(problem, 100, initial_indent="- ", subsequent_indent="  ") for problem in self.problems]
+        return "\n".join([verdict, *listed, "", *(f"{name}: {value:.2g}" for name, value in self.figures.items())])
+
+
+def _repeating_priors(source: Source) -> list[str]:
+    model, integration, names = source.model, source.posterior.integration, []
+    derived = derived_draws(model, model.complete(integration.draws))
+    for position, (grid, density) in zip(model.free, integration.marginals, strict=True):
+        one = model.hyperparameters[position]
+        fine = np.linspace(grid[0], grid[-1], 400)
+        posterior, prior = np.interp(fine, grid, density), np.exp(one.prior.log_density(fine)) * (fine[1] - fine[0])
+        # The grid covers the posterior, so what the prior has outside it is a gap too.
+        gap = np.abs(np.cumsum(posterior) / posterior.sum() - np.cumsum(prior) / prior.sum()).max()
+        if one.name not in derived and max(gap, abs(1 - prior.sum())) < _SAME_AS_PRIOR:
+            names.append(one.name)
+    if not names:
+        return []
+    return [
+        f"The posterior of {listing(names)} only repeats its prior: the data say little of it. "
+        "Choose that prior with care, or simplify the model."
+    ]
+
+
+def _approximation(source: Source) -> tuple[list[str], dict[str, float]]:
+    objective, posterior, model = source.objective, source.posterior, source.model
+    centre, diagnostics, problems = posterior.integration.points[0], posterior.diagnostics, []
+    if all(batch.units.quadratic for batch in model.batches):
+        return [], {"error of the approximation, in sds": 0.0}
+    shape = pareto_shape(log_weights(objective.approximate(centre.theta, centre), source.rng(None)))
+    errors = unit_errors(objective, centre)
+    error = float(np.nan_to_num(max(np.quantile(own, 0.95) for own in errors), nan=np.inf))
+    skewness = float(np.abs(posterior.skewness).max())
+    if diagnostics.strategy != "ep" and strategy.is_weak(diagnostics.laplace_error):
+        problems.append(
+            "The Laplace approximation is weak here, as it is for sparse binary data and very low counts: variances "
+            "tend to come out too small. Refit with control_inla={'strategy': 'ep'}, which is slower and closer."
+        )
+    elif error > _LARGE_UNIT_ERROR:
+        problems.append(f"The likelihood is far from Gaussian: some predictors are off by {error:.2g} sd. {_MCMC}")
+    if skewness > _LARGE_SKEWNESS:
+        problems.append(
+            f"Some marginals are strongly skewed (up to {skewness:.2g}), so their tails, and those of totals made "
+            f"from them, are only roughly right. {_MCMC}"
+        )
+    if shape > _HEAVY_TAIL and model.size <= _FEW_NODES and not problems:
+        problems.append(f"The posterior has longer tails than its approximation (Pareto k = {shape:.2g}). {_MCMC}")
+    return problems, {"error of the approximation, in sds": error, "largest skewness": skewness, "Pareto k": shape}
+
+
+def check(fit: "Fit") -> Check:
+    source = fit._source
+    with blas_threads(source.objective.workspace.analysis.flops), np.errstate(all="ignore"):
+        problems, figures = _approximation(source)
+        return Check((*fit.warnings, *_repeating_priors(source), *problems), figures)

@@ -1,0 +1,1 @@
+"""Fits in files, and in ArviZ's layout."""

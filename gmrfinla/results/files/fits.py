@@ -1,0 +1,91 @@
+"""Saving and reopening a fit. Its results open by themselves; its model is built again only when needed."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gmrfinla.archive import damaged, write_archive
+from gmrfinla.errors import InputError, listing
+from gmrfinla.inference.newton import NoMode
+from gmrfinla.inference.point import Objective
+from gmrfinla.inference.posterior import Posterior
+from gmrfinla.inference.strategy import Options
+from gmrfinla.inference.workspace import Workspace
+from gmrfinla.model.layout import Table
+from gmrfinla.results.assessment.criteria import CPO
+from gmrfinla.results.assessment.pointwise import Pointwise
+from gmrfinla.results.files.codec import Decoder, Encoder
+from gmrfinla.results.files.posterior import decode_posterior, encode_posterior
+from gmrfinla.results.files.specification import encode_specification, rebuild
+from gmrfinla.results.lazy import eager
+from gmrfinla.results.marginal import Marginal
+from gmrfinla.results.source import Source
+from gmrfinla.results.summary import Summary
+from gmrfinla.sparse import NotPositiveDefinite
+
+if TYPE_CHECKING:
+    from gmrfinla.results.fit import Fit
+
+_TABLES = ("summary_hyperpar", "summary_linear_predictor", "summary_fitted_values", "warnings", "notes")
+
+
+def save_fit(fit: "Fit", path: str | os.PathLike[str]) -> None:
+    encode, source = Encoder(), fit._source
+    results = {name: getattr(fit, name) for name in _TABLES} | {
+        "fixed": (fit._fixed.rows, fit._fixed.labels),
+        "random": {name: (table.rows, table.labels) for name, table in fit._random.items()},
+        "hyperparameters": {name: marginal._quantiles for name, marginal in fit.marginals_hyperpar.items()},
+        "summary": str(fit.summary()),
+        "units": fit._pointwise.table,
+        "unit_labels": fit._pointwise.labels,
+        "cpo": fit.cpo._values if "cpo" in vars(fit) else None,
+    }
+    content = {
+        "class": type(fit).__name__,
+        "options": [source.options.strategy, source.options.int_strategy, source.options.seed],
+        "results": encode(results),
+        "posterior": encode_posterior(source.posterior),
+        "model": encode_specification(source, encode),
+    }
+    write_archive(path, "fit", content | {"shared": encode.shared, "missing": list(encode.missing)})
+
+
+def _reopen(content: dict[str, Any], posterior: Posterior, env: Mapping[str, Any], path: Any) -> Source:
+    try:
+        assembly, coefficient_options = rebuild(content["model"], Decoder(content["shared"], env), env)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+        raise damaged(path) from None
+    centre, corrected = posterior.integration.points[0], posterior.diagnostics.strategy != "gaussian"
+    objective = Objective(Workspace(assembly.model), tuple(centre.sites), corrected)
+    try:
+        is_same = abs(objective.approximate(centre.theta, centre).log_density - centre.log_density) < 1e-3
+    except (NoMode, NotPositiveDefinite, ValueError, IndexError):
+        is_same = False
+    if not is_same:
+        given = [name for name in content["missing"] if name in env] or list(env)
+        cause = f"Check that {listing(given)} in `env` is what it was then." if given else "Fit it again."
+        raise InputError(f"The model in {str(path)!r} is no longer the one that was fitted. {cause}")
+    return Source(assembly, objective, posterior, Options(*content["options"]), coefficient_options)
+
+
+def restore_fit(fit: "Fit", content: dict[str, Any], env: Mapping[str, Any], path: Any) -> None:
+    """Fill in an empty fit."""
+    results = Decoder(content["shared"], {})(content["results"])
+    fit._posterior = decode_posterior(content["posterior"])
+    fit._reopen = partial(_reopen, content, fit._posterior, dict(env), path)
+    fit._fixed, fit._random = Table(*results["fixed"]), {k: Table(*table) for k, table in results["random"].items()}
+    for table in (fit._fixed, *fit._random.values()):
+        if len(np.asarray(fit._posterior.skewness)[table.rows]) != len(table.labels):
+            raise damaged(path)
+    pointwise: Pointwise = fit._pointwise
+    pointwise.table, pointwise.labels = results["units"], results["unit_labels"]
+    marginals = {name: Marginal(quantiles, name) for name, quantiles in results["hyperparameters"].items()}
+    vars(fit).update({name: results[name] for name in _TABLES}, marginals_hyperpar=eager(marginals))
+    fit._summary = Summary(results["summary"])
+    if results["cpo"] is not None:
+        fit.cpo = CPO(pointwise, results["cpo"])

@@ -1,0 +1,47 @@
+"""A posterior's arrays, under names that are part of the file format."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from gmrfinla.inference.conditional import Site
+from gmrfinla.inference.integration import Integration
+from gmrfinla.inference.point import Point
+from gmrfinla.inference.posterior import Diagnostics, Posterior
+
+_BY_POINT = ("theta", "log_density", "mode", "mean", "variance")
+
+
+def encode_posterior(posterior: Posterior) -> dict[str, Any]:
+    integration, points = posterior.integration, posterior.integration.points
+    return {name: np.array([getattr(point, name) for point in points]) for name in _BY_POINT} | {
+        "sites": [[batch, np.array([point.sites[batch] for point in points])] for batch in points[0].sites],
+        "rule": integration.name,
+        "weights": integration.weights,
+        "blend": integration.blend,
+        "log_evidence": integration.log_evidence,
+        "marginals": [np.array(marginal) for marginal in integration.marginals],
+        "draws": integration.draws,
+        "skewness": posterior.skewness,
+        "curvature": posterior.curvature,
+        "diagnostics": asdict(posterior.diagnostics),
+    }
+
+
+def decode_posterior(node: dict[str, Any]) -> Posterior:
+    points = [
+        Point(**dict(zip(_BY_POINT, values, strict=True))) for values in zip(*map(node.get, _BY_POINT), strict=True)
+    ]
+    points = [
+        replace(point, sites={batch: Site(*sites[index]) for batch, sites in node["sites"]})
+        for index, point in enumerate(points)
+    ]
+    marginals = [(grid, density) for grid, density in node["marginals"]]
+    integration = Integration(
+        node["rule"], points, node["weights"], float(node["log_evidence"]), marginals, node["draws"], node["blend"]
+    )
+    diagnostics = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in node["diagnostics"].items()
+    }
+    return Posterior(integration, node["skewness"], node["curvature"], Diagnostics(**diagnostics))

@@ -1,0 +1,86 @@
+"""A model as the user stated it: formulas, data and options, from which it is built again."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from gmrfinla.formula.scope import NeedsEnvError, RestrictedScope, Unsaved
+from gmrfinla.latent.besag import as_graph
+from gmrfinla.model.build import Assembly
+from gmrfinla.model.likelihood import Likelihood
+from gmrfinla.model.observations import Observations
+from gmrfinla.results.files.codec import Decoder, Encoder
+from gmrfinla.results.files.frames import encode_column
+from gmrfinla.results.source import Source
+
+
+def _savable(one: Observations) -> pd.DataFrame:
+    """The data, less any column that the model does not read and that holds objects of the user's own."""
+
+    def is_plain(column: pd.Series) -> bool:
+        trial = Encoder()
+        try:
+            encode_column(column, trial)
+        except TypeError:  # such as lists, which cannot be told apart
+            return False
+        return not trial.missing
+
+    kept = [name in one.frame or column.dtype != object or is_plain(column) for name, column in one.source.items()]
+    return one.source.loc[:, kept]
+
+
+def encode_specification(source: Source, encode: Encoder) -> dict[str, Any]:
+    layout = source.assembly.layout
+    likelihoods = [
+        {
+            "name": one.name,
+            "formulas": [[name, formula.text] for name, formula in one.formulas.items()],
+            "family": encode(one.family),
+            "hyper": encode(one.hyper),
+            "arguments": encode(one.arguments),
+            "data": encode(_savable(one)),
+            "variables": [[name, encode(value, name)] for name, value in one.scope.used.items()],
+        }
+        for one in layout.likelihoods.values()
+    ]
+    # A graph that a formula reads from a file is saved too, since that file may be gone.
+    named = {name: term.options.get("graph") for name, term in layout.terms.items()}
+    graphs = {name: as_graph(path) for name, path in named.items() if isinstance(path, str | os.PathLike)}
+    shared, control_fixed = source.coefficient_options
+    return {
+        "likelihoods": likelihoods,
+        "graphs": encode(graphs),
+        "shared": encode(shared),
+        "control_fixed": encode(control_fixed),
+    }
+
+
+def _variable(node: Any, decode: Decoder) -> Any:
+    try:
+        return decode(node)
+    except NeedsEnvError as error:
+        return Unsaved(error.name)
+
+
+def rebuild(node: dict[str, Any], decode: Decoder, env: Mapping[str, Any]) -> tuple[Assembly, tuple[Any, Any]]:
+    """The model, and the options for its coefficients."""
+    observations, graphs = [], decode(node["graphs"])
+    for saved in node["likelihoods"]:
+        data, control = decode(saved["data"]), {"hyper": decode(saved["hyper"])}
+        likelihood = Likelihood(
+            dict(saved["formulas"]),
+            data,
+            decode(saved["family"]),
+            name=saved["name"],
+            control_family=control,
+            **decode(saved["arguments"]),
+        )
+        scope = RestrictedScope({name: _variable(value, decode) for name, value in saved["variables"]}, env)
+        observations.append(Observations(likelihood, data, scope, len(node["likelihoods"]) > 1, drop=False))
+        for use in (use for evaluated in observations[-1].evaluated.values() for use in evaluated.uses):
+            if isinstance(use.options.get("graph"), str | os.PathLike):
+                use.options["graph"] = graphs[use.name]
+    options = decode(node["shared"]), decode(node["control_fixed"])
+    return Assembly.of(observations, *options), options
