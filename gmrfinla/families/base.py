@@ -63,6 +63,10 @@ class Family(ABC):
         """Coefficients of the family's own, which its units read after the predictors."""
         return {}
 
+    def intercept_prior(self, predictor: str) -> Prior | None:
+        """The default for this predictor's intercept, if a flat one will not do."""
+        return None
+
     def columns(self) -> tuple[str, ...]:
         """Columns that it reads from the data, beside the formulas' and the arguments'."""
         return ()

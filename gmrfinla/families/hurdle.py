@@ -13,14 +13,14 @@ from gmrfinla.families.nbinomial import NegativeBinomial
 from gmrfinla.families.poisson import Poisson
 from gmrfinla.families.special import log_complement
 from gmrfinla.families.zeros import WithZeros, ZeroModified, ZeroTruncated
-from gmrfinla.priors.scales import LOG, LOGIT
+from gmrfinla.priors.scales import LOG, LOGIT, Scale
 
 
 @dataclass(frozen=True)
 class HurdlePoisson(ZeroModified):
     name = "zeroinflatedpoisson0"
     counts = Poisson()
-    optional: ClassVar = {"prob": LOGIT}
+    optional: ClassVar[dict[str, Scale]] = {"prob": LOGIT}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         eta = jnp.where(data["y"] > 0, eta, 0.0)  # a zero does not read η, and an overflow there would spoil gradients

@@ -1,7 +1,7 @@
 """Special functions in JAX, in forms whose derivatives keep their digits.
 
-Fits differentiate three times. Left to JAX, the log-gamma functions then take seconds to compile, so here each
-derivative is a formula of its own.
+A fit differentiates three times. Left to JAX, the log-gamma functions then take many seconds to compile, so here each
+derivative is a formula of its own. All take ten steps of Γ's recurrence, and then Stirling's series.
 """
 
 import math
@@ -9,10 +9,13 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-_STIRLING_FROM = 1e3
-_STIRLING_SERIES = {1: 1 / 12, 3: -1 / 360, 5: 1 / 1260, 7: -1 / 1680, 9: 1 / 1188, 11: -691 / 360360}
-_STEPS = 10
+_SERIES = {1: 1 / 12, 3: -1 / 360, 5: 1 / 1260, 7: -1 / 1680, 9: 1 / 1188, 11: -691 / 360360}
+_SHIFT = 10
+_STEPS = np.arange(float(_SHIFT))
+
+Pair = tuple[jax.Array, jax.Array]
 
 
 def log_complement(log_probability: jax.Array) -> jax.Array:
@@ -25,40 +28,67 @@ def _falling(power: int, order: int) -> int:
     return math.prod(range(power, power - order, -1))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _polygamma(x: jax.Array, order: int) -> jax.Array:
-    """That derivative of log Γ(x), by ten steps of the recurrence and Stirling's series."""
-    shifted = x + _STEPS
-    inverse, series = 1 / shifted, jnp.zeros_like(x)
-    for power, coefficient in reversed(_STIRLING_SERIES.items()):
-        series = series * inverse**2 + coefficient * _falling(-power, order)
-    series *= inverse ** (order + 1)
+def _minor_terms(x: jax.Array, order: int) -> jax.Array:
+    """The terms of that derivative of log Γ(x) that vanish as fast as x^−order, or faster."""
+    inverse, series = 1 / (x + _SHIFT), jnp.zeros_like(x)
+    square = inverse**2
+    for power, coefficient in reversed(_SERIES.items()):
+        series = series * square + coefficient * _falling(-power, order)
     if order == 0:
-        pair = x * (x + 9)
-        product = pair * (pair + 8) * (pair + 14) * (pair + 18) * (pair + 20)  # x (x + 1) ... (x + 9)
-        return (shifted - 0.5) * jnp.log(shifted) - shifted + math.log(math.tau) / 2 + series - jnp.log(product)
-    leading = jnp.log(shifted) if order == 1 else _falling(-1, order - 2) * inverse ** (order - 1)
-    steps = sum((x + step) ** -order for step in range(_STEPS))
-    return leading + series - _falling(-1, order - 1) * (inverse**order / 2 + steps)
+        return series * inverse
+    steps = jnp.sum((x[..., None] + _STEPS) ** -order, axis=-1)
+    return (series * inverse - _falling(-1, order - 1) / 2) * inverse**order - _falling(-1, order - 1) * steps
 
 
-@_polygamma.defjvp
-def _polygamma_slope(order: int, point: tuple[jax.Array], change: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
-    return _polygamma(point[0], order), _polygamma(point[0], order + 1) * change[0]
+@partial(jax.jit, static_argnums=1)  # so that each order is traced once
+def _log_gamma_value(x: jax.Array, order: int) -> jax.Array:
+    shifted = x + _SHIFT
+    if order == 0:
+        stirling = (shifted - 0.5) * jnp.log(shifted) - shifted + math.log(math.tau) / 2
+        leading = stirling - jnp.log(jnp.prod(x[..., None] + _STEPS, axis=-1))
+    else:
+        leading = jnp.log(shifted) if order == 1 else _falling(-1, order - 2) * shifted ** (1 - order)
+    return leading + _minor_terms(x, order)
+
+
+@partial(jax.jit, static_argnums=2)
+def _rising_value(size: jax.Array, count: jax.Array, order: int) -> jax.Array:
+    """The leading terms of the two log-gammas cancel as the size grows, so they are subtracted by hand."""
+    shifted = size + _SHIFT
+    growth = jnp.log1p(count / shifted)
+    if order == 0:
+        steps = jnp.log(jnp.prod(1 + count[..., None] / (size[..., None] + _STEPS), axis=-1))
+        leading = (shifted + count - 0.5) * growth + count * (jnp.log1p(_SHIFT / size) - 1) - steps
+    elif order == 1:
+        leading = growth - count / size
+    else:
+        leading = _falling(-1, order - 2) * shifted ** (1 - order) * jnp.expm1((1 - order) * growth)
+        leading -= _falling(-1, order - 1) * count * size**-order
+    return leading + (_minor_terms(size + count, order) - _minor_terms(size, order))
+
+
+_log_gamma = jax.custom_jvp(lambda x, order: _log_gamma_value(x, order), nondiff_argnums=(1,))
+_rising = jax.custom_jvp(lambda size, count, order: _rising_value(size, count, order), nondiff_argnums=(2,))
+
+
+@_log_gamma.defjvp
+def _log_gamma_slope(order: int, point: tuple[jax.Array], change: tuple[jax.Array]) -> Pair:
+    return _log_gamma(*point, order), _log_gamma(*point, order + 1) * change[0]
+
+
+@_rising.defjvp
+def _rising_slope(order: int, point: Pair, change: Pair) -> Pair:
+    return _rising(*point, order), _rising(*point, order + 1) * change[0]
 
 
 def log_gamma(x: jax.Array) -> jax.Array:
     """log Γ(x), for 0 < x < 10³⁰."""
-    return _polygamma(x, 0)
+    return _log_gamma(jnp.asarray(x, float), 0)
 
 
 def log_rising_ratio(size: jax.Array, count: jax.Array) -> jax.Array:
     """log(Γ(size + count) / (Γ(size) size^count)), which tends to zero as the size grows.
 
-    There the two log-gammas cancel, so their difference comes from Stirling's series.
+    The count is data: no derivative passes through it.
     """
-    small, large = jnp.minimum(size, 2 * _STIRLING_FROM), jnp.maximum(size, _STIRLING_FROM / 2)
-    direct = log_gamma(small + count) - log_gamma(small) - count * jnp.log(small)
-    total = large + count
-    series = (total - 0.5) * jnp.log1p(count / large) - count + (1 / total - 1 / large) / 12
-    return jnp.where(size < _STIRLING_FROM, direct, series - (total**-3 - large**-3) / 360)
+    return _rising(jnp.asarray(size, float), jnp.asarray(count, float), 0)

@@ -10,7 +10,12 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.families.links import Link
+from gmrfinla.priors import Prior, normal
 from gmrfinla.priors.hyperparameter import Hyperparameter
+
+# At one end of each the likelihood tends to a simpler family's, so a flat intercept gives an improper posterior.
+_WITH_A_LIMIT = {"size", "prob", "overdispersion"}
+_WEAK = normal(0, 0.1)
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,9 @@ class Varying(Family):
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
         return tuple(one for i, one in enumerate(self.base.hyperparameters(observed)) if i not in self._positions)
+
+    def intercept_prior(self, predictor: str) -> Prior | None:
+        return _WEAK if predictor in _WITH_A_LIMIT.intersection(self.chosen) else self.base.intercept_prior(predictor)
 
     def link_of(self, predictor: str) -> Link:
         if predictor not in self.chosen:

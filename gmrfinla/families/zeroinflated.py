@@ -12,14 +12,14 @@ from gmrfinla.families.base import Data
 from gmrfinla.families.nbinomial import NegativeBinomial
 from gmrfinla.families.poisson import Poisson
 from gmrfinla.families.zeros import WithZeros, ZeroModified
-from gmrfinla.priors.scales import LOG, LOGIT
+from gmrfinla.priors.scales import LOG, LOGIT, Scale
 
 
 @dataclass(frozen=True)
 class ZeroInflatedPoisson(ZeroModified):
     name = "zeroinflatedpoisson1"
     counts = Poisson()
-    optional: ClassVar = {"prob": LOGIT}
+    optional: ClassVar[dict[str, Scale]] = {"prob": LOGIT}
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         log_mass = self.counts.log_density(eta, theta, data)
