@@ -1,5 +1,7 @@
 """From the value of an expression to a checked column."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,17 @@ from gmrfinla.errors import InputError, listing
 
 _BLANKS = ["", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "nd", "none", "null", "missing"]
 _NUMERIC = ("floating", "integer", "boolean", "decimal", "mixed-integer-float")
+
+
+@contextmanager
+def making_column(text: str) -> Iterator[None]:
+    """An expression can have any value at all, and NumPy and pandas refuse the odd ones in many ways."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (TypeError, ValueError, LookupError, OverflowError) as error:
+        raise InputError(f"{text} must give one number or label for each row, and does not: {error}") from error
 
 
 def _is_shuffled(index: pd.Index, rows: pd.Index) -> bool:

@@ -11,7 +11,7 @@ from formulaic import FactorValues, ModelSpec, SimpleFormula
 from formulaic.parser.types import Factor, Term
 
 from gmrfinla.errors import InputError, listing
-from gmrfinla.formula.columns import as_column, as_numbers, is_category, is_text, refuse_numbers_as_text
+from gmrfinla.formula.columns import as_column, as_numbers, is_category, is_text, making_column, refuse_numbers_as_text
 from gmrfinla.formula.evaluator import Evaluator
 from gmrfinla.formula.factors import codes_among, levels_of
 from gmrfinla.formula.parser import Formula
@@ -54,9 +54,13 @@ class FixedEffects:
         self._variable(stand_in, evaluate)
 
     def _variable(self, stand_in: str, evaluate: Evaluator) -> Any:
-        expression, rows = self._formula.variables[stand_in], evaluate.frame.index
-        text, value = expression.text, evaluate(expression)
-        if (table := _table(value)) is not None:
+        expression = self._formula.variables[stand_in]
+        with making_column(expression.text):
+            return self._checked(stand_in, expression.text, evaluate(expression), evaluate.frame.index)
+
+    def _checked(self, stand_in: str, text: str, value: Any, rows: pd.Index) -> Any:
+        """Numbers, a factor or a dict of columns, as formulaic takes them."""
+        if (table := _table(value)) is not None and len(table.columns):
             return {name: as_numbers(as_column(table[name].to_numpy(), text, rows)).to_numpy() for name in table}
         if np.isscalar(value):
             raise InputError(

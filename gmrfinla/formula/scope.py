@@ -27,8 +27,7 @@ def caller_variables() -> dict[str, Any]:
 
 def prefixes(name: str) -> list[str]:
     """'a.b.c', 'a.b', 'a': the names that a dotted name may start from, longest first."""
-    parts = name.split(".")
-    return [".".join(parts[:length]) for length in range(len(parts), 0, -1)]
+    return [name, *(name[:end] for end in range(len(name) - 1, 0, -1) if name[end] == ".")]
 
 
 def snapshot(value: Any) -> Any:

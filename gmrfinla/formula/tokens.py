@@ -8,6 +8,7 @@ from gmrfinla.formula.expression import STRING
 
 MOST_CHARACTERS = 100_000
 MOST_NESTING = 40
+LONGEST_NAME = 500
 
 _TOKEN = re.compile(
     rf"(?P<string>{STRING})"
@@ -42,6 +43,8 @@ def _tokenise(text: str) -> list[Token]:
                 f"The formula has {what} {word!r} after {text[: match.start()][-40:]!r}. "
                 "Check its quotes and brackets; an unusual column name goes in `backticks`."
             )
+        if kind in ("name", "quoted") and len(word) > LONGEST_NAME:
+            raise InputError(f"The name {word[:40]!r}... has more than {LONGEST_NAME} characters. Shorten it.")
         if word in _CLOSERS:
             expected.append(_CLOSERS[word])
         elif expected[-1:] == [word]:

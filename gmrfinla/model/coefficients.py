@@ -70,6 +70,7 @@ class FixedBlock:
         require_known("fixed effect in `shared`", self._shared, sorted(self._shareable))
         self.names = list(self._coefficients)
         self._doubt_sharing(likelihoods)
+        self._doubt_single_levels(likelihoods)
         self._set_priors(options_of("control_fixed", control, tuple(_DEFAULTS)))
         self.basis = self._choose_basis(likelihoods)
         self.model = Coefficients(self.means, self.precisions, self.basis)
@@ -111,6 +112,16 @@ class FixedBlock:
                 f"`shared` covers {listing(alone)}, which only one formula has. Write a shared term in the same way "
                 "in each formula, and give all of them an intercept or none."
             )
+
+    def _doubt_single_levels(self, likelihoods: list[Observations]) -> None:
+        for one in likelihoods:
+            for predictor in one.predictors.values():
+                lost = [":".join(term) for term in predictor.formula.written() if term not in predictor.fixed.terms]
+                if lost:
+                    self.doubts.append(
+                        f"In likelihood {one.name!r}, {listing(lost)} has no coefficient, as when a factor has only "
+                        "one level. Check the rows of the data, or drop the term."
+                    )
 
     def _add(self, likelihood: str, predictor: str, prefix: str, column: str, variables: tuple[str, ...]) -> str:
         """`shared` may name a coefficient or a whole factor, in every predictor or as 'predictor/name' in one."""

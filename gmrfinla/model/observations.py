@@ -10,7 +10,7 @@ import pandas as pd
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families.observed import Observed
-from gmrfinla.formula.columns import as_column, as_numbers
+from gmrfinla.formula.columns import as_column, as_numbers, making_column
 from gmrfinla.formula.evaluator import Evaluator
 from gmrfinla.formula.expression import Expression
 from gmrfinla.formula.scope import Scope, prefixes
@@ -88,7 +88,8 @@ class Observations:
             raise InputError(f"The response {expression.text} is one value. Is it missing from the data?")
         if isinstance(value, pd.DataFrame):
             raise InputError(f"The response {expression.text} must be one column. Give binomial trials as Ntrials.")
-        response = as_numbers(as_column(value, expression.text, frame.index), missing_allowed=True)
+        with making_column(expression.text):
+            response = as_numbers(as_column(value, expression.text, frame.index), missing_allowed=True)
         missing = frame[columns_required([expression], frame)].isna().any(axis=1).to_numpy(bool)
         if not len(frame.columns) or any(getattr(node, "id", None) == "NA" for node in ast.walk(expression.tree)):
             missing = missing | response.isna().to_numpy()  # as in ifelse(held_out, NA, y)

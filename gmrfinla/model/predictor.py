@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError, listing
-from gmrfinla.formula.columns import as_column, as_numbers, is_category
+from gmrfinla.formula.columns import as_column, as_numbers, is_category, making_column
 from gmrfinla.formula.evaluator import Evaluator
 from gmrfinla.formula.expression import Expression
 from gmrfinla.formula.fixed import FixedEffects
@@ -78,10 +78,10 @@ class Predictor:
     def _named(call: EffectCall, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         options = {key: value for key, value in options.items() if value is not None}
         default = call.columns["index"].text
-        name = options.pop("name", f"{default}_copy" if options.get("copy") == default else default)
-        if not isinstance(name, str):
-            raise InputError(f"In {call.text}, `name` must be text in quotes.")
-        return name, options
+        for key in ("name", "copy"):
+            if not isinstance(options.get(key, ""), str):
+                raise InputError(f"In {call.text}, `{key}` must be text in quotes.")
+        return options.pop("name", f"{default}_copy" if options.get("copy") == default else default), options
 
     def incomplete(self, frame: pd.DataFrame) -> dict[str, Mask]:
         """For each covariate that has missing values, where they are."""
@@ -126,10 +126,13 @@ class Predictor:
         rows = evaluate.frame.index
         offset = np.zeros(len(rows))
         for expression in self.formula.offsets:
-            offset += as_numbers(as_column(evaluate(expression), expression.text, rows)).to_numpy()
-        calls = zip(self.formula.effects, self._terms, strict=True)
-        uses = tuple(self._use(call, name, options, evaluate) for call, (name, options) in calls)
-        return Evaluated(complete, self.fixed.matrix(evaluate), offset, uses)
+            with making_column(expression.text):
+                offset += as_numbers(as_column(evaluate(expression), expression.text, rows)).to_numpy()
+        uses = []
+        for call, (name, options) in zip(self.formula.effects, self._terms, strict=True):
+            with making_column(f"Each column of {call.text}"):
+                uses.append(self._use(call, name, options, evaluate))
+        return Evaluated(complete, self.fixed.matrix(evaluate), offset, tuple(uses))
 
 
 def _stacked(columns: list[pd.Series]) -> pd.Series:

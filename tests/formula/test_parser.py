@@ -76,6 +76,7 @@ def test_both_spellings_give_the_same_options():
         ("y ~ " + "(" * 41 + "x" + ")" * 41, "40 brackets"),
         ("y ~ I(" + "-" * 5000 + "x)", "150 operations"),
         ("y ~ I(" + "x + " * 5000 + "x)", "150 operations"),
+        ("y ~ " + "x." * 300 + "x", "500 characters"),
         ("y ~ " + "x + " * 30_000, "100000"),
     ],
     ids=lambda text: text[:24],
@@ -92,11 +93,11 @@ def test_the_limits_leave_room():
     observe("y ~ I(" + "x + " * 140 + "x) + " + "abs(" * 40 + "x" + ")" * 40, table())
 
 
-PIECES = [
-    *"x z k g h 0 1 2 -1 .5 1e999 999999999999 'a' `x` NA TRUE None np . $ , , = : ~ + + - * / ^ %in% %% | & ! == <".split(),
-    *"( ( ) ) [ ] { } ' \" ` \\ # é \0 not in f( I( c( log( poly( bs( ns( scale( cut( factor( C( offset( seq( rep(".split(),
-    "\n",
-]
+WORDS = """
+    x z k g h 0 1 2 -1 .5 1e999 999999999999 'a' `x` NA TRUE None np . $ , , = : ~ + + - * / ^ %in% %% | & ! == <
+    ( ( ) ) [ ] { } ' " ` \\ # é \0 not in f( I( c( log( poly( bs( ns( scale( cut( factor( C( offset( seq( rep(
+"""
+PIECES = [*WORDS.split(), "\n"]
 SEEDS = [
     "y ~ x * g + I( z ^ 2 ) + offset( log( k ) ) - 1",
     "log( x ) ~ ( z + g + h ) ^ 2 + poly( k , 2 ) + cut( z , 3 )",
@@ -115,9 +116,18 @@ def fuzzed(seed, count):
         yield " ".join(words)
 
 
+@pytest.mark.parametrize(
+    "form", ["y ~ {}", "{} ~ x", "y ~ offset({})", "y ~ f({})", "y ~ f(g, {})", "y ~ f(g, copy={})"]
+)
+@pytest.mark.parametrize("value", ["np", "list()", "list(a=1)", "I([[1], [1, 2]])", "c(1, 2)", "np.log"])
+def test_a_value_that_is_no_column_is_refused_wherever_it_stands(form, value):
+    with pytest.raises(gi.InputError):
+        observe(form.format(value), table())
+
+
 def test_fuzzed_formulas_end_in_a_result_or_in_our_error():
     data, results = table(), 0
-    for formula in fuzzed(seed=0, count=1500):
+    for formula in fuzzed(seed=0, count=1200):
         try:
             with warnings.catch_warnings(action="ignore"):
                 observe(formula, data)

@@ -116,4 +116,5 @@ def test_collinear_covariates_are_named_and_still_fit():
 def test_a_coefficient_that_no_response_informs_is_named():
     assert "'g[T.C]' are zero in every row" in exact_fit("y ~ g", DATA.assign(y=DATA.y.mask(IS_C))).warnings[0]
     assert "are collinear" in exact_fit("y ~ g", DATA.assign(y=DATA.y.mask(DATA.g == "A"))).warnings[0]
+    assert "'g' has no coefficient" in exact_fit("y ~ x + g", DATA[IS_B]).warnings[0]
     assert "are zero in every row" in exact_fit("y ~ I(g == 'b')", DATA).warnings[0]

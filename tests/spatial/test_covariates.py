@@ -132,6 +132,16 @@ def test_polygon_borders_gaps_and_overlaps():
         PolygonLayer.from_frame(soils(second_starts=200), "soil")(x, y)
 
 
+def test_a_saved_fit_keeps_its_layers(tmp_path):
+    env = {
+        "elevation": replace(RASTER, method="bilinear"),
+        "soil": PolygonLayer.from_frame(soils(), "soil", fill="rock"),
+    }
+    fit = exact_fit("count ~ poly(elevation(geometry), 2) + soil(x, y) + np.log(geometry.x / 1e5)", POINTS, env=env)
+    fit.save(tmp_path / "fit")
+    assert_posterior(gi.load(tmp_path / "fit").predict(POINTS[4:6]), fit.summary_fitted_values[4:6])
+
+
 def test_a_fit_and_its_predictions_look_layers_up_alike():
     env = {"elevation": RASTER, "soil": PolygonLayer.from_frame(soils(), "soil")}
     formula, matrix = (
