@@ -1,6 +1,6 @@
 """Bayesian inference for latent Gaussian models, with R-INLA's formulas."""
 
-from gmrfinla import ecology, families, latent, priors
+from gmrfinla import ecology, families, latent, plots, priors
 from gmrfinla.api import inla
 from gmrfinla.comparison import compare
 from gmrfinla.errors import FitError, FitWarning, InputError
@@ -36,6 +36,7 @@ __all__ = [
     "mesh_1d",
     "mesh_2d",
     "mesh_sphere",
+    "plots",
     "priors",
     "read_graph",
     "spde_pcmatern",

@@ -1,1 +1,23 @@
-"""Pictures of results. Each takes and returns matplotlib axes, and matplotlib is imported on first use."""
+"""Pictures of results. Each takes and returns matplotlib axes, and matplotlib is imported on first use.
+
+A picture of one panel takes and returns one `Axes`. One of several takes and returns an array of them.
+"""
+
+from gmrfinla.plots.assessment import comparison, pit, residuals
+from gmrfinla.plots.effects import coefficients, effect
+from gmrfinla.plots.fields import field, mesh
+from gmrfinla.plots.maps import choropleth, grid
+from gmrfinla.plots.updating import marginal
+
+__all__ = [
+    "choropleth",
+    "coefficients",
+    "comparison",
+    "effect",
+    "field",
+    "grid",
+    "marginal",
+    "mesh",
+    "pit",
+    "residuals",
+]

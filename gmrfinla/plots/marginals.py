@@ -1,16 +1,24 @@
-"""Densities."""
+"""The density of one marginal. `Marginal.plot` imports this module, so it knows nothing of results."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.axes import Axes
+
+from gmrfinla.arrays import Floats
+from gmrfinla.plots.canvas import panel, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def draw_density(marginal: Any, ax: Axes | None = None, **style: Any) -> Axes:
-    ax = ax or plt.subplots()[1]
-    x = np.linspace(*marginal.quantile([0.001, 0.999]), 400)
+def abscissae(marginal: Any) -> Floats:
+    """Even steps resolve a long tail, and quantiles the narrow peak beside it."""
+    quantiles = marginal.quantile(np.linspace(0.001, 0.999, 200))
+    return np.union1d(quantiles, np.linspace(quantiles[0], quantiles[-1], 200))
+
+
+def draw_density(marginal: Any, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    ax, x = panel(ax), abscissae(marginal)
     ax.plot(x, marginal.pdf(x), **style)
-    ax.set_xlabel(marginal.name, parse_math=False)
-    ax.set_ylabel("density")
+    ax.set(xlabel=plain(marginal.name), ylabel="density")
     return ax

@@ -19,6 +19,7 @@ from gmrfinla.results.assessment.leave_group_out import leave_groups_out
 from gmrfinla.results.assessment.leave_one_out import leave_one_out
 from gmrfinla.results.assessment.pointwise import Pointwise
 from gmrfinla.results.check import Check, check
+from gmrfinla.results.display import fit_as_html
 from gmrfinla.results.doubts import doubts_about
 from gmrfinla.results.files.fits import save_fit
 from gmrfinla.results.hyperparameters import hyperparameter_marginals, spread_out, table_of, without_a_mean
@@ -312,6 +313,9 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the results, the model and its data to one file, which `gmrfinla.load` reopens."""
         save_fit(self, path)
+
+    def _repr_html_(self) -> str:
+        return fit_as_html(self)
 
     def __repr__(self) -> str:
         return f"<Fit of {len(self._fixed.labels)} fixed effects and {len(self._random)} terms; see .summary()>"

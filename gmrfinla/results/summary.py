@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gmrfinla.errors import listing
+from gmrfinla.results.display import as_text
 from gmrfinla.results.hyperparameters import CENTRAL, table_of, without_a_mean
 
 if TYPE_CHECKING:
@@ -20,7 +21,13 @@ class Summary(str):
 
 
 def _section(title: str, table: pd.DataFrame) -> list[str]:
-    return [f"{title}:", table.to_string(float_format=lambda value: f"{value:.4g}"), ""] if len(table) else []
+    return [f"{title}:", as_text(table), ""] if len(table) else []
+
+
+def _random_effects(kinds: dict[str, str]) -> list[str]:
+    rows = [("Name", "Model"), *kinds.items()]
+    width = max(len(name) for name, _ in rows)
+    return ["Random effects:", *(f"  {name:<{width}}  {kind}" for name, kind in rows), ""] if kinds else []
 
 
 def _paragraphs(texts: list[str]) -> list[str]:
@@ -45,7 +52,7 @@ def summarise(fit: "Fit") -> Summary:
     lines += ["", *_section("Fixed effects", fit.summary_fixed)]
     kinds = {name: term.kind for name, term in layout.terms.items()}
     kinds |= {name: f"copy of {copy.source}" for name, copy in layout.copies.items()}
-    lines += _section("Random effects", pd.DataFrame({"model": kinds}))
+    lines += _random_effects(kinds)
     lines += _section("Model hyperparameters", fit.summary_hyperpar)
     if truncated := without_a_mean(fit._assembly.model):
         note = (
@@ -60,9 +67,10 @@ def summarise(fit: "Fit") -> Summary:
         "  effective number of parameters ": fit.waic.p_eff,
         "Marginal log-likelihood": fit.mlik,
     }
-    lines += [f"{label.rstrip() + ' ':.<48}: {value:.2f}" for label, value in figures.items()]
-    integration = posterior.integration
-    method = f"Strategy {fit.strategy!r}; {integration.name!r} integration on {len(integration.points)} points."
+    width = max(len(f"{value:.2f}") for value in figures.values())
+    lines += [f"{label.rstrip() + ' ':.<48}: {value:{width}.2f}" for label, value in figures.items()]
+    integration, count = posterior.integration, len(posterior.integration.points)
+    method = f"Strategy {fit.strategy!r}; {integration.name!r} integration on {count} point{'s' * (count > 1)}."
     method += f" The criteria are by {fit.waic.unit}." * (fit.waic.unit != "row")
     lines += ["", *_paragraphs([method, *fit.notes, *(f"Warning: {doubt}" for doubt in fit.warnings)])]
     return Summary("\n".join(lines))

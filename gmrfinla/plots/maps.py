@@ -1,0 +1,131 @@
+"""Maps of tables: predictions on a grid, and values by region."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError, listing, require_known, suggestion
+from gmrfinla.latent.domains import plain as plain_labels
+from gmrfinla.mesh.points import coordinates
+from gmrfinla.plots.canvas import panel
+from gmrfinla.plots.shading import MAP_SIZE, add_colour_bar, colours, column_of, frame_map, path_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EMPTIEST = 200  # cells of the enclosing lattice for each point
+
+
+def _lattice(places: Floats) -> tuple[list[Floats], Integers] | None:
+    """The cells' edges along each axis, and each point's cell, if the points are the centres of a lattice."""
+    edges, cells = [], []
+    for along in places.T:
+        gaps = np.diff(np.unique(along))
+        gaps = gaps[gaps > 1e-6 * np.ptp(along)]
+        if not len(gaps):
+            return None
+        step = np.ptp(along) / np.round(np.ptp(along) / gaps.min())
+        steps = (along - along.min()) / step
+        if np.abs(steps - np.round(steps)).max() > 0.05:
+            return None
+        cells.append(np.round(steps).astype(int))
+        edges.append(along.min() + step * (np.arange(cells[-1].max() + 2) - 0.5))
+    return (edges, np.array(cells)) if len(edges[0]) * len(edges[1]) <= _EMPTIEST * len(places) else None
+
+
+def grid(
+    prediction: pd.DataFrame, column: str = "mean", *, points: Any = None, ax: "Axes | None" = None, **style: Any
+) -> "Axes":
+    """Map a column of `fit.predict(cells)`. Points that are not on a lattice are drawn as dots.
+
+    Args:
+        prediction: a table with one row for each place.
+        column: such as "mean", "sd" or "exceedance".
+        points: the rows' coordinates, such as `cells[["x", "y"]]`, if the table has no point geometries.
+        ax: axes to draw on.
+        style: for matplotlib, such as `cmap`, `vmin`, `vmax` or `norm`.
+    """
+    values = column_of(prediction, column)
+    if points is None and not getattr(prediction, "active_geometry_name", None):
+        raise InputError("The table has no geometry. Give its rows' coordinates, as in points=cells[['x', 'y']].")
+    points = prediction.geometry if points is None else points
+    places = coordinates(points, None)
+    if len(places) != len(values):
+        raise InputError(f"The table has {len(values)} rows, but there are {len(places)} points.")
+    if pd.DataFrame(places).duplicated().any():
+        raise InputError(
+            "Some places have several rows, which would hide each other. Draw one time and one likelihood: "
+            "prediction[cells.year == 2020], or fit.predict(cells, likelihood=...)."
+        )
+    style, lattice, ax = colours(values, column, style), _lattice(places), panel(ax, MAP_SIZE)
+    drawn: Any
+    if lattice is None:
+        drawn = ax.scatter(*places.T, c=values, **{"s": 18, "edgecolors": "0.4", "linewidths": 0.2} | style)
+    else:
+        (x, y), (columns, rows) = lattice
+        image = np.full((len(y) - 1, len(x) - 1), np.nan)
+        image[rows, columns] = values
+        drawn = ax.pcolormesh(x, y, image, **{"rasterized": True} | style)
+    frame_map(ax, getattr(points, "crs", None), [str(name) for name in getattr(points, "columns", ())])
+    add_colour_bar(drawn, [ax], column)
+    return ax
+
+
+def _matched(table: pd.DataFrame, values: Floats, regions: Any, id: str | None) -> Floats:
+    """The value of each region, or NaN."""
+    if table.index.nlevels > 1 or table.index.has_duplicates:
+        raise InputError("The table has several rows for a region. Choose one group, as in table.xs(2020, level=1).")
+    if id is not None:
+        require_known("column for `id`", [id], getattr(regions, "columns", ()))
+    labels, wanted = plain_labels(table.index), plain_labels(regions.index if id is None else regions[id])
+    positions = labels.get_indexer(wanted)
+    absent, spare = wanted[positions < 0], labels.difference(wanted, sort=False)
+    # Either side may be a part of the other. Leftovers on both sides mean that the labels disagree.
+    if len(absent) and len(spare):
+        raise InputError(
+            f"Regions {listing(absent)} are not in the table, whose rows {listing(spare)} have no region."
+            f"{suggestion(absent[0], spare)} Give `id`, the column of the regions that holds the table's labels."
+        )
+    return np.where(positions < 0, np.nan, values[positions])
+
+
+def choropleth(
+    table: pd.DataFrame,
+    column: str = "mean",
+    *,
+    regions: Any = None,
+    id: str | None = None,
+    ax: "Axes | None" = None,
+    **style: Any,
+) -> "Axes":
+    """Colour polygons by a column of a table. One without a value is grey.
+
+    Args:
+        table: such as `fit.summary_random["region"]`, or `fit.predict(regions)`, which brings its own polygons.
+        column: such as "mean", "sd" or "exceedance".
+        regions: a GeoPandas layer of polygons, matched to the table's index by label.
+        id: the column of `regions` that holds the labels. By default, its index.
+        ax: axes to draw on.
+        style: for matplotlib, such as `cmap`, `vmin`, `vmax` or `norm`.
+    """
+    from matplotlib import colormaps
+    from matplotlib.collections import PatchCollection
+    from matplotlib.patches import PathPatch
+
+    values, layer = column_of(table, column), table if regions is None else regions
+    if not hasattr(layer, "total_bounds") or not (shapely.area(np.asarray(layer.geometry)) > 0).all():
+        raise InputError("A choropleth needs a polygon for each row. Give `regions`, a GeoPandas layer of polygons.")
+    values = values if regions is None else _matched(table, values, regions, id)
+    style = {"edgecolor": "0.3", "linewidth": 0.3} | colours(values, column, style)
+    style["cmap"] = colormaps.get_cmap(style["cmap"]).with_extremes(bad="0.75")
+    drawn = PatchCollection([PathPatch(path_of(shape)) for shape in layer.geometry], **style)
+    drawn.set_array(np.ma.masked_invalid(values))
+    ax = panel(ax, MAP_SIZE)
+    ax.add_collection(drawn)
+    ax.autoscale_view()
+    frame_map(ax, layer.crs)
+    add_colour_bar(drawn, [ax], column)
+    return ax
