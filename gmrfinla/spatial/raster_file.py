@@ -1,5 +1,6 @@
 """One band of a raster file, through rasterio."""
 
+import re
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,9 @@ from gmrfinla.errors import InputError, listing
 
 MOST_CELLS = 500_000_000
 
+_HEADER = re.compile(r"\s*(ncols|nrows|[xy]llc\w+|cellsize|d[xy]|nodata_value)\s", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE)
+
 
 def _band_number(source: Any, band: int | str | None) -> int:
     bands = {number: number for number in source.indexes}
@@ -21,6 +25,20 @@ def _band_number(source: Any, band: int | str | None) -> int:
     if band not in list(bands):
         raise InputError(f"Choose a `band` of {source.name} among {listing(bands, 20)}; it was {band!r}.")
     return int(bands[band])
+
+
+def _check_text_grid(path: str, cells: int) -> None:
+    """GDAL reads a word in an Esri ASCII grid as zero, and shifts the cells that follow a gap."""
+    count = 0
+    with open(path, encoding="latin-1") as lines:
+        for number, line in enumerate(lines, 1):
+            words = [] if _HEADER.match(line) else line.split()
+            count += len(words)
+            for word in set(words):
+                if not _NUMBER.fullmatch(word):
+                    raise InputError(f"Line {number} of {path} has {word!r}. Replace it with the NODATA_value.")
+    if count != cells:
+        raise InputError(f"{path} has {count} values, but its header promises {cells}. Export it again.")
 
 
 def read_band(path: str | PathLike[str], band: int | str | None) -> tuple[Floats, Any, str | None]:
@@ -44,8 +62,11 @@ def read_band(path: str | PathLike[str], band: int | str | None) -> tuple[Floats
                 raise InputError(f"{path} does not say where it lies. Use Raster(values, transform).")
             if source.width * source.height > MOST_CELLS:
                 raise InputError(f"{path} has over {MOST_CELLS:,} cells. Crop it to the study area, or coarsen it.")
+            if source.driver == "AAIGrid":
+                _check_text_grid(source.name, source.width * source.height)
             values = source.read(number, masked=True).astype(float).filled(np.nan)
             values = values * source.scales[number - 1] + source.offsets[number - 1]
             return values, source.transform, source.crs.to_wkt() if source.crs else None
     except rasterio.errors.RasterioError as error:
-        raise InputError(f"Cannot read {path} as a raster: {error.__cause__ or error}") from None
+        hint = " A text grid must be ASCII, with no byte-order mark." if str(path).lower().endswith(".asc") else ""
+        raise InputError(f"Cannot read {path} as a raster: {error.__cause__ or error}{hint}") from None

@@ -70,6 +70,18 @@ def test_a_file_gives_real_units_and_no_data(tmp_path):
         Raster.from_file(path)
 
 
+def test_a_text_grid_with_a_word_or_a_gap_is_not_read_as_zero(tmp_path):
+    pytest.importorskip("rasterio")
+    path = tmp_path / "grid.asc"
+    text = "NCOLS 2\r\nnrows 2\r\nxllcorner 5\r\nyllcorner 5\r\ncellsize 1\r\nNODATA_value -9\r\n1.5 {}\r\n-9 4\r\n"
+    path.write_text(text.format("2.5"), newline="")
+    np.testing.assert_array_equal(Raster.from_file(path).values, [[1.5, 2.5], [np.nan, 4]])
+    for odd, message in [("NA", "Line 7 .* has 'NA'"), ("", "has 3 values")]:
+        path.write_text(text.format(odd), newline="")
+        with pytest.raises(gi.InputError, match=message):
+            Raster.from_file(path)
+
+
 def test_without_rasterio_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(ImportError, match=r"gmrfinla\[raster\]"):
