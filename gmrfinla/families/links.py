@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
-from jax.scipy.special import log_ndtr
+
+from gmrfinla.families.special import log_normal_cdf
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,6 @@ LINKS = {
     "identity": Link(np.asarray, np.asarray),
     "log": Link(np.log, np.exp),
     "logit": Link(scipy.special.logit, scipy.special.expit, _logit_pair),
-    "probit": Link(scipy.special.ndtri, scipy.special.ndtr, lambda eta: (log_ndtr(eta), log_ndtr(-eta))),
+    "probit": Link(scipy.special.ndtri, scipy.special.ndtr, lambda eta: (log_normal_cdf(eta), log_normal_cdf(-eta))),
     "cloglog": Link(lambda p: np.log(-np.log1p(-p)), lambda eta: -np.expm1(-np.exp(eta)), _cloglog_pair),
 }

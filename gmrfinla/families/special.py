@@ -1,7 +1,7 @@
 """Special functions in JAX, in forms whose derivatives keep their digits.
 
-A fit differentiates three times. Left to JAX, the log-gamma functions then take many seconds to compile, so here each
-derivative is a formula of its own. All take ten steps of Γ's recurrence, and then Stirling's series.
+A fit differentiates three times. Left to JAX, these functions then take many seconds to compile, so here each
+derivative is a formula of its own. The log-gammas take ten steps of Γ's recurrence, and then Stirling's series.
 """
 
 import math
@@ -10,6 +10,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import log_ndtr
 
 _SERIES = {1: 1 / 12, 3: -1 / 360, 5: 1 / 1260, 7: -1 / 1680, 9: 1 / 1188, 11: -691 / 360360}
 _SHIFT = 10
@@ -21,6 +22,23 @@ Pair = tuple[jax.Array, jax.Array]
 def log_complement(log_probability: jax.Array) -> jax.Array:
     """log(1 − p) from log p."""
     return jnp.log(-jnp.expm1(log_probability))
+
+
+@jax.custom_jvp
+def _normal_tail(x: jax.Array) -> Pair:
+    """log Φ(x), and its slope φ(x) / Φ(x)."""
+    value = log_ndtr(x)
+    return value, jnp.exp(-(x**2 + math.log(math.tau)) / 2 - value)
+
+
+@_normal_tail.defjvp
+def _normal_tail_slope(point: tuple[jax.Array], change: tuple[jax.Array]) -> tuple[Pair, Pair]:
+    value, slope = _normal_tail(*point)
+    return (value, slope), (slope * change[0], -slope * (point[0] + slope) * change[0])
+
+
+def log_normal_cdf(x: jax.Array) -> jax.Array:
+    return _normal_tail(x)[0]
 
 
 def _falling(power: int, order: int) -> int:

@@ -11,7 +11,7 @@ import gmrfinla as gi
 from gmrfinla.ecology.captures import simulate_captures
 from gmrfinla.families.captures import Captures, log_allocations
 from gmrfinla.families.observed import Observed
-from tests.families.exact import assert_agrees, assert_matches_quadrature
+from tests.families.exact import assert_agrees, assert_matches_quadrature, assert_predicts_and_reopens
 from tests.support import assert_gradient_matches_differences, quick_fit
 
 FORMULAS = {"density": "animals ~ 1", "rate": "samples ~ 1"}
@@ -75,7 +75,7 @@ def test_gamma_priors_and_abundance_against_quadrature():
     assert (fit.sample(200).abundance(by="area")[AREAS.area].min().to_numpy() >= AREAS.animals).all()
 
 
-def test_a_row_for_each_animal_gives_the_same_fit():
+def test_a_row_for_each_animal_gives_the_same_fit(tmp_path):
     given = ([2, 2, 0.001, 3, 1], 1.5, 10)
     totals, rows = simulate_captures(*given, seed=2), simulate_captures(*given, by_animal=True, seed=2)
     assert totals.animals[2] == 0
@@ -84,6 +84,7 @@ def test_a_row_for_each_animal_gives_the_same_fit():
     by_animal = gi.inla(FORMULAS, rows.sample(frac=1, random_state=0), "captures", E="area", site="site")
     pd.testing.assert_frame_equal(by_area.summary_fixed, by_animal.summary_fixed)
     np.testing.assert_allclose(by_area.abundance("site")["mean"], by_animal.abundance("site")["mean"], atol=0.3)
+    assert_predicts_and_reopens(by_animal, rows.sample(frac=1, random_state=0), tmp_path)
     replicated = by_animal.sample(500).replicate().sum(axis=1)
     assert replicated.mean() == pytest.approx(totals.animals.sum(), rel=0.05)
 

@@ -10,7 +10,7 @@ import gmrfinla as gi
 from gmrfinla.ecology.occupancy import simulate_occupancy
 from gmrfinla.families.observed import Observed
 from gmrfinla.families.occupancy import Occupancy
-from tests.families.exact import assert_agrees, assert_matches_quadrature
+from tests.families.exact import assert_agrees, assert_matches_quadrature, assert_predicts_and_reopens
 from tests.support import assert_gradient_matches_differences, quick_fit
 
 FORMULAS = {"psi": "detected ~ 1", "p": "~ wind"}
@@ -40,7 +40,7 @@ def test_likelihood_equals_the_sum_over_the_state():
         assert found[label] == pytest.approx(np.log(total), abs=1e-12)
 
 
-def test_posterior_and_occupied_sites_against_quadrature(visits):
+def test_posterior_and_occupied_sites_against_quadrature(visits, tmp_path):
     fit = gi.inla(FORMULAS, visits, "occupancy", site="site", control_fixed=CONTROL)
     sites = [rows.dropna() for _, rows in visits.groupby("site")]
 
@@ -61,6 +61,7 @@ def test_posterior_and_occupied_sites_against_quadrature(visits):
     np.testing.assert_allclose(fit.abundance("site")["mean"], chances @ weights, atol=0.03)
     assert fit.waic.unit == "site"
     assert not fit.warnings
+    assert_predicts_and_reopens(fit, visits, tmp_path)
 
 
 def test_gradient_in_theta(visits, backend):

@@ -1,6 +1,9 @@
-"""Posteriors of a few parameters by brute force."""
+"""Posteriors of a few parameters by brute force, and checks of a fit against them and against its own file."""
 
 import numpy as np
+import pandas as pd
+
+import gmrfinla as gi
 
 
 def grid_moments(log_posterior, centres, reaches, count=41):
@@ -27,3 +30,12 @@ def assert_matches_quadrature(table, log_posterior, count=41, reach=7, **limits)
     mean, sd, points, weights = grid_moments(log_posterior, table["mean"], reach * table["sd"], count)
     assert_agrees(table, mean, sd, **limits)
     return points, weights
+
+
+def assert_predicts_and_reopens(fit, data, folder, env=None):
+    """The training rows get their fitted values, and a saved fit gives the same numbers and replicates."""
+    fit.save(folder / "fit")
+    reopened = gi.load(folder / "fit", env=env)
+    for one in (fit, reopened):
+        np.testing.assert_allclose(one.predict(data), fit.summary_fitted_values, rtol=1e-5, atol=1e-7)
+    pd.testing.assert_frame_equal(*(one.sample(3, seed=1).replicate() for one in (fit, reopened)))

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import gmrfinla as gi
+from tests.families.exact import assert_predicts_and_reopens
 
 PRIOR = gi.priors.loggamma(1, 5e-5)
 
@@ -29,12 +30,13 @@ def data():
     return pd.DataFrame({"x": x, "y": 1 + x + rng.normal(size=40), "scale": 1.0})
 
 
-def test_equals_the_built_in_family(data):
+def test_equals_the_built_in_family(data, tmp_path):
     own, built_in = gi.inla("y ~ x", data, FAMILY), gi.inla("y ~ x", data)
     pd.testing.assert_frame_equal(own.summary_fixed, built_in.summary_fixed, rtol=2e-3)
     pd.testing.assert_frame_equal(own.summary_hyperpar, built_in.summary_hyperpar, rtol=2e-3)
     assert (own.mlik, own.waic.waic) == pytest.approx((built_in.mlik, built_in.waic.waic), abs=0.01)
     np.testing.assert_allclose(own.cpo.pit, built_in.cpo.pit, atol=1e-3)
+    assert_predicts_and_reopens(own, data, tmp_path, env={"normal": normal, "law": law})
     quartered = gi.inla("y ~ x", data.assign(scale=4.0), FAMILY).summary_hyperpar
     pd.testing.assert_frame_equal(4 * quartered, own.summary_hyperpar, rtol=2e-3)
 

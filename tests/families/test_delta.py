@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import gmrfinla as gi
-from gmrfinla.model.delta import delta
+from tests.families.exact import assert_predicts_and_reopens
 from tests.support import quick_fit
 
 
@@ -23,10 +23,10 @@ def data():
     ("family", "field", "twin"),
     [("gamma", "shared", "copy='my site', fixed=False"), ("lognormal", "separate", "model='iid', hyper=prior")],
 )
-def test_equals_the_two_likelihoods_written_out(data, family, field, twin):
+def test_equals_the_two_likelihoods_written_out(data, family, field, twin, tmp_path):
     prior, before = {"prec": gi.priors.pc_prec(2, 0.1)}, data.copy()
     right = "x + f(`my site`,\n  model='iid', hyper=prior)"
-    fit = quick_fit(delta(f"y ~ {right}", data, family, field=field))
+    fit = quick_fit(gi.delta(f"y ~ {right}", data, family, field=field))
     positive = f"y ~ x + f(`my site`, {twin}, name='my site_positive')"
     written = quick_fit(
         [
@@ -38,11 +38,12 @@ def test_equals_the_two_likelihoods_written_out(data, family, field, twin):
     pd.testing.assert_frame_equal(fit.summary_hyperpar, written.summary_hyperpar, rtol=0.01)
     pd.testing.assert_frame_equal(data, before)
     assert len(fit.summary_fitted_values.dropna()) == 2 * len(data)
+    assert_predicts_and_reopens(fit, data, tmp_path)
 
 
 def test_terms_keep_their_weights_groups_and_copies(data):
     formula = "y ~ f(g, x, model='iid', name = 'a,(b', group=t, control.group=list(model='ar1')) + f(h, copy='a,(b')"
-    texts = {field: delta(formula, data, field=field)[1]._formulas["mean"].text for field in ("shared", "separate")}
+    texts = {field: gi.delta(formula, data, field=field)[1]._formulas["mean"].text for field in ("shared", "separate")}
     assert "f(g, x, group=t, copy='a,(b', fixed=False, name='a,(b_positive')" in texts["shared"]
     assert "name='a,(b_positive', group=t, control.group=list(model='ar1'))" in texts["separate"]
     assert "f(h, copy='a,(b_positive', name='h_positive')" in texts["separate"]
@@ -61,4 +62,4 @@ def test_terms_keep_their_weights_groups_and_copies(data):
 )
 def test_bad_input(data, formula, options, message):
     with pytest.raises(gi.InputError, match=message):
-        delta(formula, data, **options)
+        gi.delta(formula, data, **options)

@@ -7,6 +7,7 @@ from scipy import stats
 
 import gmrfinla as gi
 from tests.families.cases import CASES, EXPOSURE, TRIALS, Case
+from tests.families.exact import assert_predicts_and_reopens
 from tests.support import assert_gradient_matches_differences, quick_fit
 
 OTHER_LINKS = [
@@ -37,7 +38,7 @@ def test_gradient_in_theta(case, backend):
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)
-def test_recovers_known_values_and_its_criteria_agree(case):
+def test_recovers_known_values_and_its_criteria_agree(case, tmp_path):
     data = simulated(case, 1000)
     data.loc[0, "y"] = np.nan
     fit = fitted(case, "y ~ x", data)
@@ -49,6 +50,7 @@ def test_recovers_known_values_and_its_criteria_agree(case):
     assert fit.waic.waic == pytest.approx(fit.dic.dic, abs=1.5)
     assert fit.waic.waic == pytest.approx(-2 * np.log(fit.cpo.cpo).sum(), abs=0.5)
     assert stats.kstest(fit.cpo.pit.dropna(), "uniform").pvalue > 0.001
+    assert_predicts_and_reopens(fit, data, tmp_path)
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)

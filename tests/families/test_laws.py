@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gmrfinla.families.special import log_gamma
+from gmrfinla.families.special import log_gamma, log_normal_cdf, log_rising_ratio
 from tests.families.cases import CASES, Case, Tweedie, nbinom
 
 each_case = pytest.mark.parametrize("case", CASES, ids=str)
@@ -80,3 +80,16 @@ def test_log_gamma_and_its_slope():
         value, slope = jax.jit(jax.vmap(jax.value_and_grad(log_gamma)))(x)
     np.testing.assert_allclose(value, special.gammaln(x), rtol=1e-14, atol=2e-14)
     np.testing.assert_allclose(slope, special.digamma(x), rtol=1e-14, atol=2e-14)
+
+
+def test_higher_derivatives_of_the_special_functions():
+    def bent(function):
+        return jax.jit(jax.vmap(jax.grad(jax.grad(jax.grad(function)))))
+
+    x, z = np.geomspace(1e-3, 50, 30), np.linspace(-8, 8, 30)
+    with jax.enable_x64(True):
+        found = bent(log_gamma)(x), bent(lambda x: log_rising_ratio(x, 7.0))(x), bent(log_normal_cdf)(z)
+    np.testing.assert_allclose(found[0], special.polygamma(2, x), rtol=1e-11)
+    np.testing.assert_allclose(found[1], sum(2 / (x + k) ** 3 - 2 / x**3 for k in range(7)), rtol=1e-10)
+    slopes = [stats.norm.pdf(z + step) / stats.norm.cdf(z + step) for step in (-1e-3, 0, 1e-3)]
+    np.testing.assert_allclose(found[2], np.diff(slopes, 2, axis=0)[0] / 1e-6, atol=1e-6)

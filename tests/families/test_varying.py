@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import gmrfinla as gi
 from tests.families.cases import CASES
-from tests.families.exact import assert_matches_quadrature
+from tests.families.exact import assert_matches_quadrature, assert_predicts_and_reopens
 from tests.support import assert_gradient_matches_differences, quick_fit
 
 
@@ -18,7 +18,7 @@ def data():
     return pd.DataFrame({"x": x, "g": g, "y": rng.normal(1, np.exp(-(0.5 + 1.5 * x) / 2))})
 
 
-def test_gaussian_precision_against_quadrature(data):
+def test_gaussian_precision_against_quadrature(data, tmp_path):
     fit = gi.inla({"mean": "y ~ 1", "precision": "~ x"}, data)
 
     def log_posterior(mean, level, slope):
@@ -31,6 +31,7 @@ def test_gaussian_precision_against_quadrature(data):
     precision = fit.predict({"x": [0.0]}, predictor="precision")["0.5quant"].iloc[0]
     assert np.log(precision) == pytest.approx(fit.summary_fixed["0.5quant"].iloc[1], abs=1e-3)
     assert stats.kstest(fit.cpo.pit, "uniform").pvalue > 0.01
+    assert_predicts_and_reopens(fit, data, tmp_path)
 
 
 def test_gradient_with_a_term_in_each_predictor(data, backend):
