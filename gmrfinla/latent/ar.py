@@ -12,7 +12,8 @@ import pandas as pd
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError
-from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.base import Effect
+from gmrfinla.latent.corner import Correlated
 from gmrfinla.latent.timeline import Timeline
 from gmrfinla.priors.hyperparameter import Hyperparameter, precision
 from gmrfinla.priors.scales import CORRELATION
@@ -24,7 +25,7 @@ def _partial_correlation(lag: int) -> Hyperparameter:
     return Hyperparameter((f"pacf{lag}",), f"PACF{lag}", CORRELATION, prior, 1.0 / lag)
 
 
-class HigherAutoregression(LatentModel):
+class HigherAutoregression(Correlated):
     """Given its m = min(t, order) predecessors, node t has variance Π (1 − ψₖ²) / τ over k ≤ m.
 
     The coefficients of its mean follow from ψ by the Durbin–Levinson recursion.
@@ -43,7 +44,7 @@ class HigherAutoregression(LatentModel):
         return np.cumsum([theta[0], *(2 * (np.logaddexp(theta[1:] / 2, -theta[1:] / 2) - np.log(2)))])
 
     def precision(self, theta: Floats) -> Floats:
-        order, size = self._order, self.size
+        order, size, theta = self._order, self.size, self.logits(theta)
         filters = np.zeros((order + 1, order + 1))  # row m turns a node and m predecessors into its innovation
         filters[:, 0] = 1
         for m, partial in enumerate(np.tanh(theta[1:] / 2), start=1):
@@ -56,7 +57,7 @@ class HigherAutoregression(LatentModel):
         return bands[self._lags, self._columns][self._entries]
 
     def log_determinant(self, theta: Floats) -> float:
-        return float(self._log_precisions(theta)[self._predecessors].sum())
+        return float(self._log_precisions(self.logits(theta))[self._predecessors].sum())
 
 
 def ar(index: pd.Series, *, order: int, values: Any = None) -> Effect:

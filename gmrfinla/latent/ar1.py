@@ -5,22 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmrfinla.arrays import Floats
+from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError
-from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.base import Effect
+from gmrfinla.latent.corner import Correlated
 from gmrfinla.latent.timeline import Timeline
 from gmrfinla.priors.hyperparameter import correlation, precision
 from gmrfinla.sparse import Pattern
 
 
-class Autoregression(LatentModel):
+class Autoregression(Correlated):
     """Given its predecessor, each node is N(r x, (1 − r²) / τ), with r = ρ^gap.
 
     A negative ρ has no fractional power, and even gaps alone cannot show its sign.
     For such spacings r = sign(ρ) |ρ|^gap, which is the same model wherever ρ is positive.
     """
 
-    def __init__(self, size: int, gaps: Floats) -> None:
+    def __init__(self, size: int, gaps: Floats, odd: Mask | bool = True) -> None:
         before = np.arange(len(gaps))
         after = (before + 1) % size
         start = 0.6 ** (1 / np.median(gaps)) if len(gaps) else 0.6
@@ -29,7 +30,7 @@ class Autoregression(LatentModel):
         self._gaps, self._before, self._after = gaps, before, after
         self._links = self.pattern.locate(after, before)
         self._cyclic = len(gaps) == size
-        self._odd = gaps % 2 == 1 if np.all(gaps % 1 == 0) and np.any(gaps % 2 == 1) else np.ones(len(gaps), bool)
+        self._odd = odd
 
     def _steps(self, theta: Floats) -> tuple[Floats, Floats]:
         """r and 1 − r² for each gap, accurate also when ρ is close to one."""
@@ -38,7 +39,7 @@ class Autoregression(LatentModel):
         return np.exp(log_size) * np.where(self._odd, np.sign(theta[1]), 1), -np.expm1(2 * log_size)
 
     def precision(self, theta: Floats) -> Floats:
-        r, innovation = self._steps(theta)
+        r, innovation = self._steps(self.logits(theta))
         diagonal = np.ones(self.size)
         diagonal[self._before] += r**2 / innovation
         diagonal[self._after] += r**2 / innovation
@@ -47,15 +48,32 @@ class Autoregression(LatentModel):
         return np.exp(theta[0]) * values
 
     def log_determinant(self, theta: Floats) -> float:
-        r, innovation = self._steps(theta)
+        r, innovation = self._steps(self.logits(theta))
         around = 2 * np.log1p(-np.prod(r)) if self._cyclic else 0.0
         return float(self.size * theta[0] - np.log(innovation).sum() + around)
 
 
-def ar1(index: pd.Series, *, values: Any = None, cyclic: bool = False, period: float | None = None) -> Effect:
+def _odd(domain: Timeline, fitted: Timeline) -> Mask:
+    """The gaps across which a negative ρ changes the sign. Nodes added to `fitted` leave its correlations alone."""
+    gaps, first = fitted.gaps, fitted.knots[0]
+    places, ends = (one.closed_knots - first for one in (domain, fitted))
+    if len(gaps) and not (np.all(gaps % 1 == 0) and np.any(gaps % 2 == 1)):
+        beyond = (places - np.clip(places, 0, ends[-1])) / np.median(gaps)
+        places = np.interp(places, ends, np.arange(len(ends))) + beyond
+    return np.diff(np.floor(places + 1e-6)) % 2 == 1
+
+
+def ar1(
+    index: pd.Series,
+    *,
+    values: Any = None,
+    cyclic: bool = False,
+    period: float | None = None,
+    _fitted: Timeline | None = None,
+) -> Effect:
     domain = Timeline(index, values)
     if cyclic or period is not None:
         if domain.size < 3:
             raise InputError(f"A cyclic ar1 needs three distinct values, and column {index.name!r} has {domain.size}.")
         domain.close(period)
-    return Effect(Autoregression(domain.size, domain.gaps), domain)
+    return Effect(Autoregression(domain.size, domain.gaps, _odd(domain, _fitted or domain)), domain)

@@ -1,6 +1,7 @@
 """Domains: how the values of an index column find the nodes of a latent model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,14 @@ def plain(labels: Any) -> pd.Index:
     return index
 
 
+def require_labels(column: Any) -> None:
+    if isinstance(column, pd.DataFrame) or column.dtype.name == "geometry":
+        raise InputError("Only a spatial model takes coordinates as its index. Give one column of labels.")
+
+
 def levels(column: pd.Series) -> pd.Index:
     """The distinct labels of a column: in the order of its categories if it has any, and otherwise sorted."""
-    if isinstance(column, pd.DataFrame):
-        raise InputError("Only a spatial model takes coordinates as its index. Give one column of labels.")
+    require_labels(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return plain(column.cat.remove_unused_categories().cat.categories)
     try:
@@ -49,6 +54,8 @@ def levels(column: pd.Series) -> pd.Index:
 
 def listed(values: Any) -> pd.Index:
     """The labels that the option `values` gives."""
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise InputError(f"`values` must list the labels, not be {values!r}.")
     labels = plain(list(values))
     if labels.has_duplicates or labels.hasnans or not len(labels):
         raise InputError("`values` must list each label once, with none missing.")
@@ -85,8 +92,7 @@ class Labels(Domain):
         self.labels, self.size, self.source = plain(labels), len(labels), source
 
     def projector(self, column: pd.Series) -> sp.csr_array:
-        if isinstance(column, pd.DataFrame):
-            raise InputError("Only a spatial model takes coordinates as its index. Give one column of labels.")
+        require_labels(column)
         wanted = plain(column)
         positions = self.labels.get_indexer(wanted)
         absent = positions < 0

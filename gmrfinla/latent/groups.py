@@ -1,7 +1,7 @@
 """The models that tie a term's groups together. The term itself carries the variance."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,18 @@ from gmrfinla.arrays import Floats
 from gmrfinla.latent.ar import ar
 from gmrfinla.latent.ar1 import ar1
 from gmrfinla.latent.base import Effect, LatentModel
+from gmrfinla.latent.corner import Correlated
 from gmrfinla.latent.domains import label_domain
 from gmrfinla.latent.iid import Independent
 from gmrfinla.latent.random_walk import random_walk
 from gmrfinla.latent.structure import Structure, Structured
+from gmrfinla.latent.timeline import Timeline
 from gmrfinla.priors.hyperparameter import precision
 
 _UNIT = replace(precision(initial=0.0), label="Prec", fixed=True)
 
 
-class UnitPrecision(LatentModel):
+class UnitPrecision(Correlated):
     """A proper model whose first hyperparameter, its log precision, is held at zero."""
 
     def __init__(self, model: LatentModel) -> None:
@@ -28,10 +30,10 @@ class UnitPrecision(LatentModel):
         self.model = model
 
     def precision(self, theta: Floats) -> Floats:
-        return self.model.precision(np.concatenate([[0.0], theta]))
+        return self.model.precision(np.concatenate([[0.0], self.logits(theta)]))
 
     def log_determinant(self, theta: Floats) -> float:
-        return self.model.log_determinant(np.concatenate([[0.0], theta]))
+        return self.model.log_determinant(np.concatenate([[0.0], self.logits(theta)]))
 
 
 def iid_groups(index: pd.Series, *, values: Any = None) -> Effect:
@@ -39,8 +41,15 @@ def iid_groups(index: pd.Series, *, values: Any = None) -> Effect:
     return Effect(Independent(domain.size, (_UNIT,)), domain)
 
 
-def ar1_groups(index: pd.Series, *, values: Any = None, cyclic: bool = False, period: float | None = None) -> Effect:
-    effect = ar1(index, values=values, cyclic=cyclic, period=period)
+def ar1_groups(
+    index: pd.Series,
+    *,
+    values: Any = None,
+    cyclic: bool = False,
+    period: float | None = None,
+    _fitted: Timeline | None = None,
+) -> Effect:
+    effect = ar1(index, values=values, cyclic=cyclic, period=period, _fitted=_fitted)
     return replace(effect, model=UnitPrecision(effect.model))
 
 
@@ -59,6 +68,7 @@ def random_walk_groups(
     scale_model: bool = True,
     anchor: bool = False,
     _scaling: float | None = None,
+    _fitted: Timeline | None = None,
 ) -> Effect:
     """With `anchor`, the first group (for rw2, the first two) is a draw of the term itself, and not flat."""
     walk = random_walk(
@@ -66,7 +76,9 @@ def random_walk_groups(
     )
     matrix, null_space = walk.model.pattern.matrix(walk.model.precision(np.zeros(1))), walk.model.null_space
     if anchor:
-        matrix = matrix + sp.diags_array(1.0 * (np.arange(walk.model.size) < null_space.shape[1]))
+        domain = cast(Timeline, walk.domain)
+        anchored = (_fitted or domain).knots[: null_space.shape[1]]  # they stay put when earlier groups are predicted
+        matrix = matrix + sp.diags_array(1.0 * np.isin(domain.knots, anchored))
         null_space = null_space[:, :0]
     return replace(walk, model=Structured(Structure(matrix, null_space), (_UNIT,)))
 

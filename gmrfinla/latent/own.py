@@ -21,7 +21,7 @@ from gmrfinla.latent.memory import Memory
 from gmrfinla.latent.structure import choose_pins, pattern_of
 from gmrfinla.priors.base import POSITIVE, REAL, checked_number
 from gmrfinla.priors.hyperparameter import Hyperparameter, configure
-from gmrfinla.priors.scales import IDENTITY, LOG, Interval, Scale
+from gmrfinla.priors.scales import IDENTITY, LOG, Above, Interval, Scale
 from gmrfinla.sparse import Analysis, NotPositiveDefinite
 from gmrfinla.sparse.constrained import ConstrainedFactor, Subspace
 
@@ -86,11 +86,13 @@ class FromFunction(LatentModel):
 def _scale(name: str, bounds: Any) -> Scale:
     with suppress(TypeError, ValueError):
         low, high = map(float, bounds)
-        if (low, high) in (POSITIVE, REAL):
-            return IDENTITY if low else LOG
+        if (low, high) == REAL:
+            return IDENTITY
+        if math.isfinite(low) and high == math.inf:
+            return Above(low) if low else LOG
         if -math.inf < low < high < math.inf:
             return Interval(low, high)
-    raise InputError(f"The bounds of {name!r} must be (0, inf), (-inf, inf) or a finite (low, high), not {bounds!r}.")
+    raise InputError(f"The bounds of {name!r} must be (low, high), where high or both may be infinite, not {bounds!r}.")
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ class Custom(Definition):
             hyperparameter as a number on its natural scale. It returns Q, sparse or dense.
         hyper: the prior of each hyperparameter, by name.
         bounds: (low, high) by name, for those that are not simply positive.
-        initial: where the search starts, by name, on the natural scale. By default 1, or midway between the bounds.
+        initial: where the search starts, by name, on the natural scale. By default midway between finite
+            bounds, 1 above a lower one, or 0.
         labels: those of Q's rows, if they are fixed, as a graph's are. Otherwise they are the index's, sorted,
             and prediction calls `precision` with the new ones among them.
     """

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, listing
-from gmrfinla.latent.domains import Domain, Labels, levels, listed, plain
+from gmrfinla.latent.domains import Domain, Labels, levels, listed, plain, require_labels
 
 _MOST_STEPS = 5_000_000
 _EVEN_STEPS = 60
@@ -90,7 +90,7 @@ class Timeline(Domain):
     @property
     def gaps(self) -> Floats:
         """From each knot to the next, and on a circle from the last to the first."""
-        return np.diff(self._closed_knots())
+        return np.diff(self.closed_knots)
 
     def close(self, period: float | None) -> None:
         """Join the ends. Without a period, the last knot is one smallest step before the first."""
@@ -119,10 +119,13 @@ class Timeline(Domain):
         apart = np.diff(self.positions, prepend=-np.inf) > _SAME * np.ptp(self.positions)
         self.knots, self._slack = self.positions[apart], _SAME * np.ptp(self.positions) * (~apart).sum()
 
-    def _closed_knots(self) -> Floats:
+    @property
+    def closed_knots(self) -> Floats:
+        """On a circle, the first comes again at the end."""
         return self.knots if self.period is None else np.append(self.knots, self.knots[0] + self.period)
 
     def _locate(self, column: pd.Series) -> Floats:
+        require_labels(column)
         if self._order:
             return self._order.projector(column).indices.astype(float)
         codes, labels = pd.factorize(plain(column))
@@ -133,7 +136,7 @@ class Timeline(Domain):
 
     def _weights(self, positions: Floats) -> tuple[sp.csr_array, Any]:
         """Linear interpolation, and which positions it cannot serve."""
-        knots, count = self._closed_knots(), len(positions)
+        knots, count = self.closed_knots, len(positions)
         if self.period is not None:
             positions = knots[0] + (positions - knots[0]) % self.period
         if len(knots) == 1:

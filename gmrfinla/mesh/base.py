@@ -1,11 +1,14 @@
 """What meshes on the plane, the line and the sphere have in common."""
 
+import os
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
+
+from gmrfinla.archive import write_archive
 
 from . import elements, scales
 from .quality import Quality, assess
@@ -44,6 +47,10 @@ class BaseMesh(ABC):
     @abstractmethod
     def projector(self, points: Any) -> sparse.csr_array:
         """The matrix, points by vertices, that interpolates values at the vertices linearly to `points`."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the mesh to a file, which `gi.load` reopens."""
+        write_archive(path, "mesh", {"class": type(self).__name__, "parts": self._parts()})
 
     def _places(self, positions: np.ndarray) -> np.ndarray:
         """From the space of `vertices` to the coordinates that `projector` reads."""

@@ -20,6 +20,7 @@ from gmrfinla.latent.kronecker import Kronecker
 from gmrfinla.latent.matern import Spde
 from gmrfinla.latent.own import Custom
 from gmrfinla.latent.unstructured import Bartlett, variance_position
+from gmrfinla.mesh import BaseMesh
 from gmrfinla.model.likelihood import options_of
 from gmrfinla.model.predictor import Use
 from gmrfinla.priors.hyperparameter import Hyperparameter, configure
@@ -27,7 +28,6 @@ from gmrfinla.priors.hyperparameter import Hyperparameter, configure
 SHORTHAND = ("prior", "param", "initial", "fixed")  # R-INLA's older way to set the first hyperparameter
 _COMMON = ("model", "name", "hyper", "constr", "extraconstr", "group", "control_group", "replicate", "copy", *SHORTHAND)
 _SWITCHES = ("constr", "cyclic", "scale_model", "anchor")
-_PRIVATE = ("_scaling", "_variance")
 
 
 def hyper_of(options: dict[str, Any]) -> Any:
@@ -42,14 +42,18 @@ def _accepted(builder: Callable[..., Effect]) -> dict[str, inspect.Parameter]:
     return {k: p for k, p in inspect.signature(builder).parameters.items() if p.kind is p.KEYWORD_ONLY}
 
 
-def _call(builder: Callable[..., Effect], index: Any, options: dict[str, Any], common: tuple[str, ...]) -> Effect:
+def _call(
+    builder: Callable[..., Effect], index: Any, options: dict[str, Any], common: tuple[str, ...], **ours: Any
+) -> Effect:
+    """`options` are the user's and are checked. `ours` override them, in a builder that takes them."""
     accepted = _accepted(builder)
     choices = [*(key for key in accepted if key[0] != "_"), *common]
     for key, value in options.items():
         if key in _SWITCHES and not (np.ndim(value) == 0 and value in (True, False)):
             raise InputError(f"`{key}` must be True or False, not {value!r}.")
     harmless = [key for key in _SWITCHES if key in options and not options[key]]
-    require_known("option for this model", [key for key in options if key not in (*_PRIVATE, *harmless)], choices)
+    require_known("option for this model", [key for key in options if key not in harmless], choices)
+    options = options | ours
     for key, parameter in accepted.items():
         if parameter.default is parameter.empty and key not in options:
             raise InputError(f"This model needs `{key}`.")
@@ -102,11 +106,11 @@ class Term:
         if "control_group" in options and "group" not in self.roles:
             raise InputError("`control_group` needs a `group` column.")
         self._columns = {role: _pooled([getattr(use, role) for use in uses]) for role in self.roles}
+        self._variance: Hyperparameter | None = None  # the term's own, where its groups have taken it over
         effect = self.build_axis("index")
         spread = 1.0 if isinstance(options.get("model"), Custom) else spread  # its starts are the user's
         defaults = [_rescaled(one, spread) for one in effect.model.hyperparameters]
         own = list(configure(defaults, hyper_of(options), name))
-        self._variance: Hyperparameter | None = None  # the term's own, where its groups have taken it over
         chosen = False
         if "group" in self.roles and str(self._group_options()["model"]).lower() == "unstructured":
             position = variance_position(effect.model.hyperparameters)
@@ -137,20 +141,26 @@ class Term:
         if not isinstance(given, dict):
             raise InputError(f"`control_group` must be a dict, such as {{'model': 'ar1'}}, not {given!r}.")
         options = {"model": "exchangeable"} | {key.replace(".", "_"): value for key, value in given.items()}
-        # Data never reach every vertex of a mesh, so a flat starting level would leave the posterior improper.
-        walks = str(options["model"]).startswith("rw") and isinstance(self.options.get("model"), Spde)
-        return {"anchor": True} | options if walks else options
+        # Data never reach every vertex of a mesh, nor tell two parts apart: flat starting levels would be improper.
+        model = self.options.get("model")
+        hidden = isinstance(model, Spde) or (isinstance(model, str) and model.lower().startswith("bym"))
+        return {"anchor": True} | options if hidden and str(options["model"]).lower().startswith("rw") else options
 
     def build_axis(self, role: str, **overrides: Any) -> Effect:
+        """With `values`, it is the fitted axis with more nodes, for prediction."""
         column = self._columns[role]
         if role == "replicate":
             return replicates(column, overrides.get("values"))
-        options = self.options if role == "index" else self._group_options() | {"_variance": self._variance}
+        options = self.options if role == "index" else self._group_options()
         model, known = options.get("model", "iid"), LATENT_MODELS if role == "index" else GROUP_MODELS
         builder = model if isinstance(model, Definition) and role == "index" else known.get(str(model).lower())
+        if isinstance(model, BaseMesh):
+            raise InputError("`model` is a mesh. Put a field on it with gi.spde_pcmatern(mesh, ...), and give that.")
         if builder is None:
             raise unknown("model" if role == "index" else "group model", model, known)
-        return _call(builder, column, options | overrides, _COMMON if role == "index" else ("model", "hyper"))
+        fitted = self.axes[role].domain if "values" in overrides else None
+        common = _COMMON if role == "index" else ("model", "hyper")
+        return _call(builder, column, options, common, _variance=self._variance, _fitted=fitted, **overrides)
 
     def _constrained(self, effect: Effect) -> LatentModel:
         """The index's model with its sum-to-zero constraint, unless its builder has seen to that."""

@@ -135,6 +135,7 @@ class Formula:
         return self
 
     def fit(self, data, response="y", **arguments):
+        """Column y is Gaussian with a known precision."""
         if response == "y":
             arguments["control_family"] = {"hyper": held(prec=NOISE)}
         return quick_fit(f"{response} ~ {self.text}", data, env=self.env, **arguments)
