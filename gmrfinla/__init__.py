@@ -7,8 +7,10 @@ from gmrfinla.errors import FitError, FitWarning, InputError
 from gmrfinla.latent.matern import spde_pcmatern
 from gmrfinla.loading import load
 from gmrfinla.mesh import Mesh, MeshError, MeshWarning, mesh_1d, mesh_2d, mesh_sphere
+from gmrfinla.model.areas import areal
 from gmrfinla.model.delta import delta
 from gmrfinla.model.likelihood import Likelihood
+from gmrfinla.model.points import lgcp
 from gmrfinla.results.fit import Fit
 from gmrfinla.spatial import Graph, PolygonLayer, Raster, read_graph
 
@@ -26,12 +28,14 @@ __all__ = [
     "MeshWarning",
     "PolygonLayer",
     "Raster",
+    "areal",
     "compare",
     "delta",
     "ecology",
     "families",
     "inla",
     "latent",
+    "lgcp",
     "load",
     "mesh_1d",
     "mesh_2d",

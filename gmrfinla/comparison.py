@@ -74,13 +74,13 @@ def _by_unit(fit: Fit, scores: bool) -> pd.DataFrame:
 
 def _measure(name: str, own: Floats, best: Floats) -> dict[str, float]:
     """The measure, its difference from the best fit's, and the standard error of that, from the paired units."""
-    error = np.std(own - best, ddof=1) * np.sqrt(len(own)) if len(own) > 1 else np.nan
-    value, reference = own.sum(), best.sum()
+    value, reference, shares = own.sum(), best.sum(), own - best
     if name in ("crps", "rmse"):
-        value, reference, error = (total / len(own) for total in (value, reference, error))
+        value, reference, shares = (total / len(own) for total in (value, reference, shares))
     if name == "rmse":
         value, reference = np.sqrt([value, reference])
-        error = error / (value + reference)
+        shares = (own / value - best / reference) / (2 * len(own))  # the delta method
+    error = np.std(shares, ddof=1) * np.sqrt(len(own)) if len(own) > 1 else np.nan
     return {name: value, f"{name}_diff": value - reference, f"{name}_se": error}
 
 

@@ -5,7 +5,7 @@ Double precision is switched on for each call alone, so the user's JAX settings 
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, Protocol
 
 import jax
@@ -18,7 +18,24 @@ from gmrfinla.families.units import Expansion, Sensitivity, Units
 
 Data = dict[str, Any]
 
-_kernel = partial(jax.jit, static_argnums=0)
+_STACK = 16  # a stack of predictors is cut to this height, so that one compiled kernel serves any
+_QUICK_COMPILING = {"xla_cpu_use_fusion_emitters": False}
+
+
+@cache
+def _compiler_options() -> dict[str, Any] | None:
+    """XLA's older emitters compile these kernels in under half the time, in the releases that still have them."""
+    try:
+        jax.jit(lambda x: x, compiler_options=_QUICK_COMPILING).lower(0).compile()
+    except (RuntimeError, ValueError):
+        return None
+    return _QUICK_COMPILING
+
+
+@cache
+def compiled(kernel: Callable[..., Any]) -> Any:
+    """A kernel whose first argument is the density."""
+    return jax.jit(kernel, static_argnums=0, compiler_options=_compiler_options())
 
 
 class Density(Protocol):
@@ -36,12 +53,10 @@ def _derivatives(density: Density, eta: jax.Array, theta: jax.Array, data: Data)
     return value, gradient, -hessian
 
 
-@_kernel
 def _expand(density: Density, eta: jax.Array, theta: jax.Array, data: Data) -> Any:
     return jax.vmap(partial(_derivatives, density), (0, None, 0))(eta, theta, data)
 
 
-@_kernel
 def _sensitivity(density: Density, eta: jax.Array, theta: jax.Array, data: Data, covariance: jax.Array) -> Any:
     def one(eta: jax.Array, data: Data, covariance: jax.Array) -> Any:
         def parts(point: jax.Array) -> Any:
@@ -54,20 +69,20 @@ def _sensitivity(density: Density, eta: jax.Array, theta: jax.Array, data: Data,
     return jax.vmap(one)(eta, data, covariance)
 
 
-@_kernel
 def _values(density: Density, etas: jax.Array, theta: jax.Array, data: Data) -> Any:
     return jax.vmap(jax.vmap(density.log_density, (0, None, 0)), (1, None, None), 1)(etas, theta, data)
 
 
-@_kernel
 def _gradients(density: Density, etas: jax.Array, theta: jax.Array, data: Data) -> Any:
     return jax.vmap(jax.vmap(jax.grad(density.log_density), (0, None, 0)), (1, None, None), 1)(etas, theta, data)
 
 
 def padded_length(count: int, width: int) -> int:
     """Few distinct lengths, so that models share kernels; the wider a unit, the less padding it is worth."""
+    if width == 1 and count <= 1024:
+        return 256 if count <= 256 else 1024
     step = 2 ** max(int(count).bit_length() - 3, 0)
-    return max(-(-count // step) * step, 1024 if width == 1 else 1)
+    return -(-count // step) * step
 
 
 def _padded(array: Any, length: int) -> Any:
@@ -102,13 +117,20 @@ class AutodiffUnits(Units):
 
         with jax.enable_x64(True):
             eta, *rest = (_padded(array, self._length) for array in (eta, *others))
-            return jax.tree.map(finish, kernel(self.density, eta, theta, self._data, *rest))
+            return jax.tree.map(finish, compiled(kernel)(self.density, eta, theta, self._data, *rest))
+
+    def _stacked(self, kernel: Callable[..., Any], etas: Floats, theta: Floats) -> Floats:
+        height = _STACK if len(etas) > 1 else 1
+        parts = (_padded(etas[start : start + height], height) for start in range(0, len(etas), height))
+        return np.concatenate([self._call(kernel, part.swapaxes(0, 1), theta).swapaxes(0, 1) for part in parts])[
+            : len(etas)
+        ]
 
     def values(self, etas: Floats, theta: Floats) -> Floats:
-        return self._call(_values, etas.swapaxes(0, 1), theta).T
+        return self._stacked(_values, etas, theta)
 
     def gradients(self, etas: Floats, theta: Floats) -> Floats:
-        return self._call(_gradients, etas.swapaxes(0, 1), theta).swapaxes(0, 1)
+        return self._stacked(_gradients, etas, theta)
 
     def expand(self, eta: Floats, theta: Floats) -> Expansion:
         return Expansion(*self._call(_expand, eta, theta))

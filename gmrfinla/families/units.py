@@ -72,5 +72,5 @@ class Units(ABC):
 
     def nodes(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """With one predictor: standardised nodes and weights, (nodes, units), to average under N(mean, sd²)."""
-        nodes, weights = normal_quadrature(40)
+        nodes, weights = normal_quadrature(48)
         return nodes[:, None], weights[:, None]

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
 
 from gmrfinla.arrays import Floats
 from gmrfinla.inference.integration import DRAWS, Integration
@@ -15,6 +17,7 @@ from gmrfinla.inference.search import Peak
 from gmrfinla.inference.tilt import normalised
 
 _AXIS_RADIUS = np.sqrt(3)  # Gauss-Hermite's, for three points
+_FEWEST_COMPONENTS = 32
 _CCD_STRETCH = 1.1  # f₀ of Rue, Martino and Chopin (2009)
 
 
@@ -29,11 +32,12 @@ def at_mode(runner: Runner, peak: Peak, rng: np.random.Generator) -> Integration
 
 
 def _interpolation(z: Floats, positions: list[float]) -> Floats:
-    """Weights on an axis's points: the parabola through the three nearest the centre, or a line beyond them."""
+    """Weights on an axis's points: the parabola through the three nearest the centre, and lines beyond them."""
     order, weights = np.argsort(positions), np.zeros((len(z), len(positions)))
     knots = np.array(positions)[order]
-    for column, unit in zip(order, np.eye(len(knots)), strict=True):
-        weights[:, column] = np.interp(z, knots, unit)
+    if len(knots) == 1:
+        return weights + 1
+    weights[:, order] = make_interp_spline(knots, np.eye(len(knots)), k=1)(z.clip(1.5 * knots[0], 1.5 * knots[-1]))
     middle = int(np.flatnonzero(knots == 0)[0])
     if 0 < middle < len(knots) - 1:
         three = knots[middle - 1 : middle + 2]
@@ -43,6 +47,15 @@ def _interpolation(z: Floats, positions: list[float]) -> Floats:
     return weights
 
 
+def _balanced_scores(size: int) -> Floats:
+    """A few points with a standard normal's first three moments, and nearly its quantiles in each coordinate."""
+    count = max(2 ** size.bit_length(), _FEWEST_COMPONENTS // 2)
+    lengths = np.tile(ndtri(0.5 + (np.arange(count) + 0.5) / (2 * count)), (size, 1))
+    half = scipy.linalg.hadamard(count)[:, -size:] * np.random.default_rng(0).permuted(lengths, axis=1).T
+    half = np.sqrt(count) * scipy.linalg.polar(half)[0]
+    return np.vstack([half, -half])
+
+
 def _from_axes(peak: Peak, walks: list[dict[float, Point]], rng: np.random.Generator) -> Integration:
     centre, axes, size = peak.point, peak.axes, len(walks)
     profiles = [profile_along(axis, walk, axes) for axis, walk in enumerate(walks)]
@@ -50,9 +63,7 @@ def _from_axes(peak: Peak, walks: list[dict[float, Point]], rng: np.random.Gener
     def mapped(scores: Floats) -> Floats:
         return np.sum([profile.at_scores(column) for profile, column in zip(profiles, scores.T, strict=True)], axis=0)
 
-    # Rows of ±1 from a Hadamard matrix and its negative have a Gaussian's first three moments.
-    signs = scipy.linalg.hadamard(max(2 ** (size - 1).bit_length(), 2))[:, -size:]
-    z = mapped(np.vstack([signs, -signs]).astype(float))
+    z = mapped(_balanced_scores(size))
     means = sum(profile.mass @ profile.curve for profile in profiles)
     variances = sum(profile.mass @ (profile.curve - profile.mass @ profile.curve) ** 2 for profile in profiles)
     z = means + (z - z.mean(axis=0)) * np.sqrt(variances) / z.std(axis=0)

@@ -26,19 +26,29 @@ def pareto_shape(log_weights: Floats) -> float:
     return float((count * np.log1p(-rate * excess).mean() + 5) / (count + 10))
 
 
-def log_weights(fit: Approximation, rng: np.random.Generator) -> Floats:
-    """For draws of N(mean, H⁻¹). The prior of x cancels, which leaves each likelihood over its quadratic."""
-    model, conditional, found = fit.model, fit.conditional, []
-    for _ in range(_DRAWS // _DRAWS_AT_ONCE):
-        delta = fit.factor.draw(_DRAWS_AT_ONCE, rng)
-        gaps, total = (conditional.design @ (delta + fit.shift[:, None])).T, -fit.pull @ delta
-        for batch, (value, gradient, curvature) in zip(model.batches, fit.state.expansions, strict=True):
-            gap = gaps[:, batch.rows]
-            resisted = block_product(curvature, gap.transpose(1, 2, 0)).transpose(2, 0, 1)
-            exact = batch.units.values(fit.state.eta[batch.rows] + gap, conditional.theta[batch.theta])
-            total += (exact - value).sum(axis=1) - np.sum(gap * (gradient - resisted / 2), axis=(1, 2))
-        found.append(total)
-    return np.nan_to_num(np.concatenate(found), nan=-np.inf, neginf=-1e300)
+def log_weights(fit: Approximation, delta: Floats, widening: float = 1.0) -> Floats:
+    """The exact log-density over that of N(mean, widening² H⁻¹), at mean + each column of delta, less a constant.
+
+    The prior of x nearly cancels, which leaves each likelihood over its quadratic.
+    """
+    conditional, moves = fit.conditional, (fit.conditional.design @ delta).T
+    total, squares = -fit.pull @ delta, np.einsum("nd,nd->d", delta, conditional.precision @ delta)
+    for batch, (value, gradient, curvature) in zip(fit.model.batches, fit.state.expansions, strict=True):
+        move = moves[:, batch.rows]
+        gap = move + (fit.mean - fit.state.eta)[batch.rows]
+        own, whole = (
+            np.sum(a * block_product(curvature, a.transpose(1, 2, 0)).transpose(2, 0, 1), (1, 2)) for a in (move, gap)
+        )
+        exact = batch.units.values(fit.state.eta[batch.rows] + gap, conditional.theta[batch.theta])
+        total += (exact - value).sum(axis=1) - np.sum(gap * gradient, axis=(1, 2)) + whole / 2
+        squares += own
+    return np.nan_to_num(total - 0.5 * (1 - widening**-2) * squares, nan=-1e300, neginf=-1e300)
+
+
+def tail_of_weights(fit: Approximation, rng: np.random.Generator) -> float:
+    """Pareto's k̂ for the Gaussian approximation."""
+    chunks = (log_weights(fit, fit.factor.draw(_DRAWS_AT_ONCE, rng)) for _ in range(_DRAWS // _DRAWS_AT_ONCE))
+    return pareto_shape(np.concatenate(list(chunks)))
 
 
 def unit_errors(objective: Objective, point: Point) -> list[Floats]:

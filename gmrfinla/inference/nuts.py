@@ -18,6 +18,7 @@ from gmrfinla.inference.sampling import Draws
 from gmrfinla.sparse import NotPositiveDefinite, blas_threads
 
 MOST_NODES = 6000  # the preconditioner is dense
+_DOUBLINGS = 8
 
 
 class _Coordinates:
@@ -88,30 +89,21 @@ def run_nuts(
     positions, divergent = [], []
     with blas_threads(0), jax.enable_x64(True):
         coordinates = _Coordinates(objective, posterior)
-        density, adaptation = _as_jax(coordinates), blackjax.adaptation.window_adaptation
-        begin, adapt, finish = adaptation.base(True, target_acceptance_rate=0.9)
-        kernel = blackjax.nuts.build_kernel()
-
-        @jax.jit
-        def step(key: jax.Array, state: Any, tuning: Any, stage: jax.Array) -> tuple[Any, Any, jax.Array]:
-            state, info = kernel(key, state, density, tuning.step_size, tuning.inverse_mass_matrix, 8)
-            return state, adapt(tuning, stage, state.position, info.acceptance_rate), info.is_divergent
-
-        schedule = np.asarray(adaptation.build_schedule(warmup))
+        density, kernel = _as_jax(coordinates), blackjax.nuts.build_kernel()
+        tuner = blackjax.window_adaptation(
+            blackjax.nuts, density, initial_step_size=0.3, target_acceptance_rate=0.9, max_num_doublings=_DOUBLINGS
+        )
+        tune = jax.jit(lambda key, position: tuner.run(key, position, warmup)[0])
+        step = jax.jit(lambda key, state, size, scales: kernel(key, state, density, size, scales, _DOUBLINGS))
         with tqdm(total=chains * (warmup + draws), desc="MCMC", leave=False, disable=hidden(progress)) as bar:
             for _ in range(chains):
-                position = jnp.asarray(0.5 * rng.standard_normal(coordinates.size))
-                state, tuning = blackjax.nuts.init(position, density), begin(position, 0.3)
-                keys = np.asarray(jax.random.split(jax.random.PRNGKey(rng.integers(2**31)), warmup + draws))
-                for index, key in enumerate(keys):
-                    state, tuned, diverged = jax.block_until_ready(
-                        step(key, state, tuning, schedule[min(index, warmup - 1)])
-                    )
-                    if index < warmup:
-                        tuning = tuned if index < warmup - 1 else tuned._replace(step_size=finish(tuned)[0])
-                    else:
-                        positions.append(np.asarray(state.position))
-                        divergent.append(bool(diverged))
+                first, *keys = np.asarray(jax.random.split(jax.random.PRNGKey(rng.integers(2**31)), 1 + draws))
+                state, tuned = jax.block_until_ready(tune(first, 0.5 * rng.standard_normal(coordinates.size)))
+                bar.update(warmup)
+                for key in keys:
+                    state, info = step(key, state, tuned["step_size"], tuned["inverse_mass_matrix"])
+                    positions.append(np.asarray(state.position))
+                    divergent.append(bool(info.is_divergent))
                     bar.update()
     theta, x = coordinates.place(np.array(positions))
     return Draws(model.complete(theta), x.T), np.array(divergent)

@@ -62,8 +62,7 @@ class Objective:
 
     def __call__(self, theta: Floats, near: Point | None = None) -> Point:
         model = self.workspace.model
-        on_log_scale = ~np.isin(model.free, model.design.scaled_by)
-        if np.any(np.abs(theta - model.initial[model.free])[on_log_scale] > _LARGEST_THETA):
+        if np.any(np.abs(theta - model.initial[model.free])[model.is_unitless] > _LARGEST_THETA):
             return Point(theta, -np.inf, failure="a hyperparameter ran off to infinity")
         try:
             with np.errstate(all="ignore"):

@@ -54,9 +54,12 @@ def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Poi
 
 
 def _tail(position: float, value: float, slope: float, outwards: float) -> tuple[float, float, float]:
-    """A last knot, far down, on a parabola that keeps the curvature so far."""
+    """A last knot, far down, on a parabola whose curvature goes on easing as it has so far."""
     fall = max(-slope * outwards, 0.05)
-    bend = float(np.clip(2 * (fall * abs(position) + value) / position**2, 0.02, 1.0)) if position else 1.0
+    bend = 1.0
+    if position:
+        at_end = (4 * fall * abs(position) + 6 * value) / position**2  # of the cubic from the centre
+        bend = float(np.clip(at_end * min(1, abs(at_end * position) / fall) ** 0.5, 0.02, 1.0))
     reach = (np.sqrt(fall**2 + 2 * bend * max(_TAIL_DROP + value, 1.0)) - fall) / bend
     return position + outwards * reach, value - fall * reach - bend * reach**2 / 2, -outwards * (fall + bend * reach)
 
@@ -69,9 +72,9 @@ def profile_along(axis: int, points: dict[float, Point], axes: Floats) -> Profil
     across[:, axis] = 0
     # A Newton step across would gain ½ |across|². Funnels make that too hopeful, so it saturates below the drop.
     hoped, drop = 0.5 * np.sum(across**2, axis=1), np.maximum(-values, 1e-12)
-    trust = 1 / (1 + 2 * hoped / drop)
+    trust = 1 / (1 + (2 * hoped / drop) ** 2)
     values, across = values + trust * hoped, trust[:, None] * across
-    slopes = slopes * (1 - trust * hoped / drop * (1 + trust))
+    slopes = slopes * (1 - trust * hoped / drop * (4 * trust - 2).clip(0))
     ends = [_tail(positions[end], values[end], slopes[end], outwards) for end, outwards in ((0, -1), (-1, 1))]
     knots = np.vstack([ends[0], np.column_stack([positions, values, slopes]), ends[1]])
     grid = np.linspace(knots[0, 0], knots[-1, 0], 401)

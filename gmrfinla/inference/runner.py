@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 
 from tqdm import tqdm
 
-from gmrfinla.arrays import Floats
+from gmrfinla.arrays import Floats, Mask
 from gmrfinla.inference.point import Objective, Point
 
 _QUIET_SECONDS = 3.0
@@ -23,6 +23,10 @@ class Runner:
             delay=0 if progress else _QUIET_SECONDS,
             disable=hidden(progress),
         )
+
+    @property
+    def is_unitless(self) -> Mask:
+        return self.objective.workspace.model.is_unitless
 
     def stage(self, description: str) -> None:
         self._bar.set_description(description, refresh=False)

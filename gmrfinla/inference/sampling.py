@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmrfinla.arrays import Floats, Integers
+from gmrfinla.inference.approximation import Approximation
+from gmrfinla.inference.importance import log_weights
 from gmrfinla.inference.integration import Integration
 from gmrfinla.inference.point import Objective
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.model.design import Design
+from gmrfinla.model.model import Model
 from gmrfinla.sparse import blas_threads
+
+_FEW_NODES, _FEW_PREDICTORS = 50, 3000
+_POLISHING_STEPS, _WIDENING, _DRAWS_AT_ONCE = 3, 1.2, 512
 
 
 @dataclass(frozen=True)
@@ -32,17 +38,37 @@ class Draws:
         return total
 
 
+def is_small(model: Model) -> bool:
+    """Whether the exact density is cheap, and near enough to the approximation for Metropolis steps to be taken."""
+    return model.size <= _FEW_NODES and sum(batch.rows.size for batch in model.batches) <= _FEW_PREDICTORS
+
+
+def _polished(fit: Approximation, delta: Floats, rng: np.random.Generator) -> Floats:
+    """A few Metropolis steps on the exact density (Cotter et al. 2013), which mend the variance and the tails too."""
+    weights = log_weights(fit, delta, _WIDENING)
+    for _ in range(_POLISHING_STEPS):
+        proposal = 0.6 * delta + 0.8 * _WIDENING * fit.factor.draw(delta.shape[1], rng)
+        proposed = log_weights(fit, proposal, _WIDENING)
+        accepted = -rng.exponential(size=len(weights)) < proposed - weights
+        delta, weights = np.where(accepted, proposal, delta), np.where(accepted, proposed, weights)
+    return delta
+
+
 def draw(objective: Objective, integration: Integration, count: int, rng: np.random.Generator) -> Draws:
     """Independent draws. θ takes the values of the integration's components."""
     model, thetas = objective.workspace.model, integration.thetas
     chosen, x = rng.choice(len(thetas), count, p=integration.weights), np.empty((model.size, count))
-    with blas_threads(objective.workspace.analysis.flops):
+    with blas_threads(objective.workspace.analysis.flops), np.errstate(all="ignore"):
         for component in np.unique(chosen):
             fit = objective.approximate(thetas[component], integration.start_for(component))
             columns = np.flatnonzero(chosen == component)
             if objective.corrected:
                 delta, bend = Skewness(fit).draw(len(columns), rng)
-                x[:, columns] = (fit.state.x + fit.shift)[:, None] + delta + bend / 6
+                delta += bend / 6
+                if is_small(model) and not fit.conditional.is_quadratic({}):
+                    chunks = np.array_split(delta, -(-len(columns) // _DRAWS_AT_ONCE), axis=1)
+                    delta = np.hstack([_polished(fit, chunk, rng) for chunk in chunks])
+                x[:, columns] = (fit.state.x + fit.shift)[:, None] + delta
             else:
                 x[:, columns] = fit.state.x[:, None] + fit.factor.draw(len(columns), rng)
     return Draws(model.complete(thetas[chosen]), x)

@@ -83,7 +83,8 @@ def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: flo
 
 def _measure(runner: Runner, point: Point, guess: Floats) -> tuple[Floats, tuple[int, ...]]:
     """The curvature from differences of gradients, and the hyperparameters along which it is not positive."""
-    steps = np.minimum(0.1 / np.sqrt(np.diag(guess)), 0.03)
+    # The floor is for a mode at a prior's kink, where the curvature would grow as the step shrinks.
+    steps = np.clip(0.1 / np.sqrt(np.diag(guess)), 0.003 * runner.is_unitless, 0.03)
     beside = runner.many(list(point.theta + np.diag(steps)), [point] * len(steps))
     rows = [
         guess[i] if other.failure else (point.gradient - other.gradient) / steps[i] for i, other in enumerate(beside)

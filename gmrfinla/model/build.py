@@ -1,5 +1,6 @@
 """Putting likelihoods, terms and fixed effects together as one `Model`."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,7 @@ from gmrfinla.model.model import Batch, Model
 from gmrfinla.model.observations import Observations
 from gmrfinla.model.term import Term
 from gmrfinla.model.terms import gather_terms
+from gmrfinla.spatial import read_graph
 
 
 @dataclass
@@ -81,6 +83,9 @@ class Assembly:
 
     @staticmethod
     def of(likelihoods: list[Observations], shared: Iterable[str] | None, control_fixed: Any) -> "Assembly":
+        for use in (use for one in likelihoods for evaluated in one.evaluated.values() for use in evaluated.uses):
+            if isinstance(use.options.get("graph"), str | os.PathLike):
+                use.options["graph"] = read_graph(use.options["graph"])  # the fit must not depend on the file staying
         return Assembly(Layout(likelihoods, *gather_terms(likelihoods), FixedBlock(likelihoods, shared, control_fixed)))
 
     def with_terms(self, terms: dict[str, Term]) -> "Assembly":

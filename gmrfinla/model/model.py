@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from gmrfinla.arrays import Floats, Integers
+from gmrfinla.arrays import Floats, Integers, Mask
 from gmrfinla.families.units import Units
 from gmrfinla.latent.base import LatentModel
 from gmrfinla.model.design import Design
 from gmrfinla.priors.hyperparameter import Hyperparameter
+from gmrfinla.priors.scales import IDENTITY
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Model:
     @cached_property
     def initial(self) -> Floats:
         return np.array([one.initial for one in self.hyperparameters], float)
+
+    @cached_property
+    def is_unitless(self) -> Mask:
+        """Which estimated hyperparameters are on a log or logit scale, where a step means the same in any units."""
+        return np.array([self.hyperparameters[position].scale != IDENTITY for position in self.free], bool)
 
     def complete(self, free_values: Floats) -> Floats:
         """θ from its estimated part, along the last axis."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gmrfinla.errors import listing
 from gmrfinla.inference import strategy
-from gmrfinla.inference.importance import log_weights, pareto_shape, unit_errors
+from gmrfinla.inference.importance import tail_of_weights, unit_errors
 from gmrfinla.results.hyperparameters import derived_draws
 from gmrfinla.results.source import Source
 from gmrfinla.sparse import blas_threads
@@ -65,7 +65,7 @@ def _approximation(source: Source) -> tuple[list[str], dict[str, float]]:
     centre, diagnostics, problems = posterior.integration.points[0], posterior.diagnostics, []
     if all(batch.units.quadratic for batch in model.batches):
         return [], {"error of the approximation, in sds": 0.0}
-    shape = pareto_shape(log_weights(objective.approximate(centre.theta, centre), source.rng(None)))
+    shape = tail_of_weights(objective.approximate(centre.theta, centre), source.rng(None))
     errors = unit_errors(objective, centre)
     error = float(np.nan_to_num(max(np.quantile(own, 0.95) for own in errors), nan=np.inf))
     skewness = float(np.abs(posterior.skewness).max())

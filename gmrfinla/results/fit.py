@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gmrfinla.errors import InputError
+from gmrfinla.families.areal import Areal
+from gmrfinla.families.nonlinear import Nonlinear
 from gmrfinla.inference.point import Objective
-from gmrfinla.inference.sampling import Draws, draw
+from gmrfinla.inference.sampling import Draws, draw, is_small
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Table
 from gmrfinla.results.assessment import groups
@@ -87,6 +89,9 @@ class Fit:
     def _by_row(self, fitted: bool) -> pd.DataFrame:
         parts = {}
         for name, one in self._assembly.layout.likelihoods.items():
+            if isinstance(one.family, Nonlinear | Areal):  # no one row of the design is its predictor
+                parts[name] = self.predict(likelihood=name, scale="response" if fitted else "link")
+                continue
             predictor = one.family.predictors[0]
             table = self._assembly.predictors[name, predictor]
             inverse = one.family.link_of(predictor).inverse if fitted else None
@@ -174,12 +179,19 @@ class Fit:
         return Samples(self._source, draws, int(rng.integers(2**62)), spread)
 
     def abundance(
-        self, by: str | list[str] | None = None, *, unseen: bool = False, draws: int = 4000, seed: int | None = None
+        self,
+        by: str | list[str] | None = None,
+        *,
+        unseen: bool = False,
+        draws: int | None = None,
+        seed: int | None = None,
     ) -> pd.DataFrame:
         """The realised number of animals, given all the data: in total, or for each value of the columns `by`.
 
         `by` may also be "likelihood". With `unseen`, it is the number beyond those that were seen.
+        It takes 10,000 joint `draws` of a small model, and 4,000 of another.
         """
+        draws = (10_000 if is_small(self._source.model) else 4000) if draws is None else draws
         totals = self.sample(checked_count(draws, "draws"), seed).abundance(by, unseen)
         return table_of_draws(totals.to_numpy().T, totals.columns, whole=True)
 
@@ -216,7 +228,7 @@ class Fit:
         """
         requests = Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function)
         rng = self._source.rng(seed)
-        drawn = self._draw(draws, "draws", rng) if requests[0].needs_draws else None
+        drawn = self._draw(draws, "draws", rng) if any(request.needs_draws for request in requests) else None
         return stacked({request.name: prediction_table(request, exceeds, drawn, rng) for request in requests})
 
     def total(

@@ -18,9 +18,7 @@ def _log_likelihoods(samples: "Samples", name: str) -> pd.DataFrame:
         etas = (draws.of(source.model.design, rows).T + source.model.offset[rows]).reshape(-1, *batch.rows.shape)
         values = np.empty(etas.shape[:2])
         for theta, which in draws.by_theta(batch.theta):
-            # One padded shape, so that the groups share a compiled kernel.
-            for part in np.array_split(which, -(-len(which) // 64)):
-                values[part] = batch.units.values(etas[np.resize(part, 64)], theta)[: len(part)]
+            values[which] = batch.units.values(etas[which], theta)
         parts.append(pd.DataFrame(values, columns=batch.units.labels))
     return pd.concat(parts, axis=1)
 

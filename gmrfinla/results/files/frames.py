@@ -25,7 +25,7 @@ def encode_column(values: pd.Series | pd.Index, encode: Code) -> dict[str, Any]:
     if isinstance(dtype, pd.PeriodDtype):
         return {"as": "period", "values": np.asarray(array.astype("int64")), "type": dtype.name}
     if dtype.name == "geometry":
-        shapes = list(array.to_wkb(hex=True))
+        shapes = [None if shape is None else shape.wkb_hex for shape in array]
         return {"as": "geometry", "values": shapes, "crs": array.crs.to_wkt() if array.crs else None}
     if dtype.kind in "biuf":
         return {

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from gmrfinla.formula.scope import NeedsEnvError, RestrictedScope, Unsaved
-from gmrfinla.latent.besag import as_graph
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.likelihood import Likelihood
 from gmrfinla.model.observations import Observations
@@ -46,8 +45,7 @@ def encode_specification(source: Source, encode: Encoder) -> dict[str, Any]:
         for one in layout.likelihoods.values()
     ]
     # A graph that a formula reads from a file is saved too, since that file may be gone.
-    named = {name: term.options.get("graph") for name, term in layout.terms.items()}
-    graphs = {name: as_graph(path) for name, path in named.items() if isinstance(path, str | os.PathLike)}
+    graphs = {name: term.options["graph"] for name, term in layout.terms.items() if "graph" in term.options}
     shared, control_fixed = source.coefficient_options
     return {
         "likelihoods": likelihoods,

@@ -7,8 +7,9 @@ import numpy as np
 
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError
+from gmrfinla.families.nonlinear import Nonlinear
 from gmrfinla.inference.sampling import Draws
-from gmrfinla.results.prediction.request import ROWS_AT_ONCE, Request, Rows
+from gmrfinla.results.prediction.request import AreaRequest, Request, Rows
 
 _VALUES_AT_ONCE = 500_000
 
@@ -41,6 +42,35 @@ def _from_family(
     return values
 
 
+def _of_predictor(request: Request, name: str, etas: list[Floats], part: slice) -> Floats:
+    """One predictor, or a non-linear function of several, on the scale of the link or of the fitted values."""
+    target, frame = request.targets[name], request.prepared[name].iloc[part]
+    family, eta, link = target.one.family, etas[0], target.one.family.link_of(target.predictor)
+    if target.combined and isinstance(family, Nonlinear):
+        eta = family.combined(np.stack([eta.T for eta in etas], axis=-1), family.data(target.observed(frame))).T
+        link = family.combined_link
+    values = eta if target.scale == "link" else link.inverse(eta)
+    return values * target.multiplier(frame)[:, None] if target.exposure else values
+
+
+def _of_areas(request: AreaRequest, draws: Draws, rng: np.random.Generator) -> Floats:
+    target, family = request.targets[request.name], request.family
+    summing = family.summing(target.one.observed)
+    sums = np.zeros((summing.shape[0], len(draws.theta)))
+    for part, values in sampled_rows(request.cells, draws, rng):
+        sums += summing[:, part] @ values
+    if target.scale == "response":
+        return sums * target.multiplier(request.prepared[request.name])[:, None]
+    eta, observed = family.area_link.forward(sums), target.observed(request.prepared[request.name])
+    positions = request.source.assembly.layout.likelihood_theta[request.name]
+    for theta, which in draws.by_theta(positions) if target.scale != "link" else ():
+        if target.scale == "mean":
+            eta[:, which] = family.base.distribution(eta[:, which].T[..., None], theta, family.data(observed)).mean().T
+        else:
+            eta[:, which] = family.base.simulate(observed, eta[:, which].T, theta, rng).T
+    return eta
+
+
 def _combined(request: Request, values: dict[str, Floats], part: slice) -> Floats:
     if request.function is None:
         return values[request.name]
@@ -54,11 +84,14 @@ def _combined(request: Request, values: dict[str, Floats], part: slice) -> Float
 
 def sampled_rows(request: Request, draws: Draws, rng: np.random.Generator) -> Iterator[tuple[slice, Floats]]:
     """Runs of rows, each with its (rows, draws) values."""
+    if isinstance(request, AreaRequest):
+        yield slice(0, len(request.frame)), _of_areas(request, draws, rng)
+        return
     draws, count = request.widened.extend(draws, rng), len(request.frame)
     # Rows of one site are simulated together, so they must not be split.
     by_site = any(t.scale == "observation" and "site" in t.one.arguments for t in request.targets.values())
     step = count if by_site else max(1, _VALUES_AT_ONCE // len(draws.theta))
-    for chunk in request.chunks(max(step, ROWS_AT_ONCE)):
+    for chunk in request.chunks(step):
         designs = {n: [request.rows(n, p, chunk) for p in target.predictors] for n, target in request.targets.items()}
         for start in range(chunk.start, min(chunk.stop, count), step):
             part = slice(start, min(start + step, chunk.stop, count))
@@ -67,10 +100,6 @@ def sampled_rows(request: Request, draws: Draws, rng: np.random.Generator) -> It
                 etas = [_predictor(rows, draws, within) for rows in designs[name]]
                 if target.scale in ("mean", "observation"):
                     values[name] = _from_family(request, name, etas, part, draws, rng)
-                    continue
-                values[name] = (
-                    etas[0] if target.scale == "link" else target.one.family.link_of(target.predictor).inverse(etas[0])
-                )
-                if target.exposure:
-                    values[name] = values[name] * target.multiplier(request.prepared[name].iloc[part])[:, None]
+                else:
+                    values[name] = _of_predictor(request, name, etas, part)
             yield part, _combined(request, values, part)

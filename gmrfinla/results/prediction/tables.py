@@ -50,7 +50,7 @@ def _exact_chunks(request: Request, thresholds: Floats | None) -> Iterator[pd.Da
 
 
 def _sampled_chunks(
-    request: Request, thresholds: Floats | None, draws: Draws, rng: np.random.Generator
+    request: Request, thresholds: Floats | None, draws: Any, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     whole = request.function is None and request.targets[request.name].scale == "observation"
     for part, values in sampled_rows(request, draws, rng):
@@ -62,7 +62,8 @@ def _sampled_chunks(
 
 def prediction_table(request: Request, exceeds: Any, draws: Draws | None, rng: np.random.Generator) -> pd.DataFrame:
     thresholds = None if exceeds is None else _per_row(exceeds, "exceeds", request.frame)
-    chunks = _exact_chunks(request, thresholds) if draws is None else _sampled_chunks(request, thresholds, draws, rng)
+    is_exact = draws is None or not request.needs_draws
+    chunks = _exact_chunks(request, thresholds) if is_exact else _sampled_chunks(request, thresholds, draws, rng)
     table, frame = pd.concat(chunks), request.frame
     if request.is_new and getattr(frame, "active_geometry_name", None):
         return type(frame)(table.assign(**{frame.geometry.name: frame.geometry.array}), geometry=frame.geometry.name)

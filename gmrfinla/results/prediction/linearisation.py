@@ -1,0 +1,59 @@
+"""How far non-linear predictors and areal sums are from linear, across the posterior."""
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import listing
+from gmrfinla.families import Family
+from gmrfinla.families.areal import Areal
+from gmrfinla.families.nonlinear import Nonlinear
+from gmrfinla.inference.pointwise import UnitMarginals, block_nodes, unit_marginals
+from gmrfinla.results.source import Source
+
+_LARGE_SHARE = 0.3
+_NODES_AT_ONCE = 32
+
+
+def _combined(family: Family, marginals: UnitMarginals, nodes: Floats) -> Floats:
+    etas, units = marginals.place(nodes), marginals.batch.units
+    if isinstance(family, Nonlinear):
+        return family.combined(etas, units.data)  # type: ignore[attr-defined]
+    return family.area_link.forward(units.sums(etas))  # type: ignore[attr-defined]
+
+
+def _shares(family: Family, marginals: UnitMarginals) -> Floats:
+    """For each unit: the sd of what the best linear function of its predictors misses, over the whole sd."""
+    nodes, weights = block_nodes(marginals.root.shape[1])
+    parts = np.array_split(nodes, -(-len(nodes) // _NODES_AT_ONCE))
+    values = np.concatenate([_combined(family, marginals, part) for part in parts])
+    # The outermost nodes carry no weight, and may be where the function is not defined.
+    values, weights = np.where(weights[:, None] > 1e-6, values, 0), weights * (weights > 1e-6)
+    values = values - weights @ values / weights.sum()
+    root = np.sqrt(weights)[:, None]
+    basis = np.linalg.qr(root * nodes[:, : len(nodes) // 2])[0]
+    missed, whole = root * values - basis @ (basis.T @ (root * values)), np.linalg.norm(root * values, axis=0)
+    size = np.abs(_combined(family, marginals, 0 * nodes[:1])[0])
+    return np.nan_to_num(np.where(whole <= 1e-10 * size, 0, np.linalg.norm(missed, axis=0) / whole), nan=1.0)
+
+
+def linearisation(source: Source) -> tuple[list[str], dict[str, float]]:
+    """The problems and the figures, for `Fit.check`. The figure is the 95th percentile over a likelihood's units."""
+    likelihoods, problems, figures = source.assembly.layout.likelihoods, [], {}
+    if not any(isinstance(one.family, Nonlinear | Areal) for one in likelihoods.values()):
+        return [], {}
+    found = iter(unit_marginals(source.objective, source.posterior.integration.points[0]))
+    for name, batches in source.assembly.batches.items():
+        family, marginals = likelihoods[name].family, [next(found) for _ in batches]
+        if not batches or not isinstance(family, Nonlinear | Areal):
+            continue
+        shares = np.concatenate([_shares(family, one) for one in marginals])
+        figures[f"non-linear share of the sd of {name}"] = share = float(np.quantile(shares, 0.95))
+        if share > _LARGE_SHARE:
+            labels = [label for batch in batches for label in batch.units.labels]
+            worst = [labels[unit] for unit in np.argsort(-shares)[: np.sum(shares > _LARGE_SHARE)]]
+            problems.append(
+                f"The predictor of likelihood {name!r} is far from linear across the posterior: a linear one misses "
+                f"{share:.0%} of its sd, most of all in rows {listing(worst)}. Its intervals are then rough. Give the "
+                "components tighter priors or another parameterisation, and confirm what matters with fit.mcmc()."
+            )
+    return problems, figures

@@ -1,0 +1,143 @@
+import multiprocessing
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import gmrfinla as gi
+from gmrfinla.families import autodiff
+from gmrfinla.inference import search, workspace
+from gmrfinla.inference.skewness import Skewness
+from tests.support import assert_gradient_matches_differences, quick_fit
+
+PRIOR = {"prec": gi.priors.pc_prec(1, 0.05)}
+FORMULA = "y ~ x + f(site, model='iid', hyper=PRIOR) + f(time, model='rw1', hyper=PRIOR)"
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"site": np.repeat(np.arange(20), 8), "time": np.tile(np.arange(8), 20), "x": rng.normal(size=160)}
+    )
+    eta = 1.5 + 0.3 * frame["x"] + rng.normal(0, 0.6, 20)[frame["site"]] + np.sin(frame["time"] / 2)
+    return frame.assign(y=rng.poisson(np.exp(eta)))
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return gi.inla(FORMULA, data, "poisson")
+
+
+def numbers(fit):
+    return np.r_[fit.summary_fixed.to_numpy().ravel(), fit.summary_hyperpar.to_numpy().ravel(), fit.waic.waic, fit.mlik]
+
+
+def test_the_same_call_gives_identical_numbers(data, fit):
+    np.testing.assert_array_equal(numbers(gi.inla(FORMULA, data, "poisson")), numbers(fit))
+    pd.testing.assert_frame_equal(fit.sample(5).fixed, fit.sample(5).fixed)
+
+
+@pytest.mark.parametrize("kind", ["threads", "processes"])
+def test_workers_change_nothing(data, fit, kind):
+    spawning = multiprocessing.get_context("spawn")
+    with ThreadPoolExecutor(4) if kind == "threads" else ProcessPoolExecutor(1, spawning) as executor:
+        np.testing.assert_allclose(
+            numbers(gi.inla(FORMULA, data, "poisson", executor=executor)), numbers(fit), rtol=1e-8
+        )
+
+
+def test_a_second_fit_compiles_nothing_and_analyses_once(data, fit, monkeypatch):
+    kernels, analysed = [autodiff.compiled(one) for one in (autodiff._expand, autodiff._sensitivity)], []
+    compiled, analysis = [kernel._cache_size() for kernel in kernels], workspace.Analysis
+    monkeypatch.setattr(workspace, "Analysis", lambda pattern: analysed.append(pattern) or analysis(pattern))
+    gi.inla(FORMULA, data.iloc[:131], "poisson")
+    assert [kernel._cache_size() for kernel in kernels] == compiled
+    assert len(analysed) == 1
+
+
+def test_a_warm_start_saves_evaluations_and_ends_in_the_same_place(data, fit):
+    warm = gi.inla(FORMULA, data, "poisson", start=fit)
+    assert warm._posterior.diagnostics.evaluations < fit._posterior.diagnostics.evaluations
+    np.testing.assert_allclose(numbers(warm), numbers(fit), rtol=0.01)
+
+
+def test_importing_and_fitting_change_no_global_setting():
+    script = (
+        "import sys, jax, numpy as np, threadpoolctl; errors = np.geterr(); import gmrfinla as gi\n"
+        "assert 'matplotlib' not in sys.modules and 'geopandas' not in sys.modules\n"
+        "gi.inla('y ~ 1', {'y': [1, 2, 4]}, 'poisson')\n"
+        "with threadpoolctl.threadpool_limits(2, 'blas'):\n"
+        "    before = threadpoolctl.threadpool_info(); gi.inla('y ~ 1', {'y': [1, 2, 4]}, 'poisson')\n"
+        "    assert threadpoolctl.threadpool_info() == before\n"
+        "assert not jax.config.jax_enable_x64 and np.geterr() == errors"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_the_progress_bar_shows_when_asked(data, capsys):
+    gi.inla(FORMULA, data, "poisson", progress=True)
+    assert "fits" in capsys.readouterr().err
+    gi.inla(FORMULA, data, "poisson", progress=False)
+    assert capsys.readouterr().err == ""
+
+
+def test_an_interrupt_is_not_swallowed(data, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(autodiff.AutodiffUnits, "sensitivity", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        gi.inla(FORMULA, data, "poisson")
+
+
+def test_a_search_that_does_not_converge_warns_by_name_and_the_fit_keeps_it(data, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_STEPS", 0)
+    far = {"prec": {"initial": -4}}
+    with pytest.warns(gi.FitWarning, match="did not converge.*Precision for site"):
+        fit = gi.inla("y ~ f(site, hyper=far)", data, "poisson", control_inla={"int_strategy": "eb"}, env={"far": far})
+    assert "did not converge" in fit.warnings[0]
+    assert "did not converge" in fit.summary()
+    assert not fit.check().ok
+
+
+def test_a_hyperparameter_that_runs_to_a_boundary_is_named(data):
+    noise = data.assign(y=np.tile([3, 4, 5, 4, 3, 4, 5, 4], 20))
+    with pytest.warns(gi.FitWarning, match="'Precision for site' is flat or runs to a boundary"):
+        gi.inla("y ~ f(site, hyper=flat)", noise, "poisson", env={"flat": {"prec": gi.priors.flat()}})
+
+
+@pytest.mark.parametrize("scale", [-1.2, 0.8])
+def test_a_copy_finds_its_sign_from_either_side(scale):
+    rng = np.random.default_rng(3)
+    field, site = rng.normal(size=40), np.repeat(np.arange(40), 6)
+    first = pd.DataFrame({"site": site, "a": rng.binomial(1, expit(field[site]))})
+    second = pd.DataFrame({"site": site, "b": rng.poisson(np.exp(2 + scale * field[site]))})
+    beta = {"beta": gi.priors.normal(mean=0, prec=0.1)}
+    fit = quick_fit(
+        [
+            gi.Likelihood("a ~ f(site, hyper=PRIOR)", first, "binomial"),
+            gi.Likelihood("b ~ f(site, copy='site', name='v', fixed=False, hyper=beta)", second, "poisson"),
+        ],
+        env={"beta": beta},
+    )
+    found = fit.summary_hyperpar.loc["Beta for v"]
+    assert abs(found["mean"] - scale) < 3 * found["sd"] < abs(scale)
+
+
+def test_the_gradient_is_exact_under_expectation_propagation(data):
+    fit = quick_fit("y ~ x + f(site, hyper=PRIOR)", data, "nbinomial", strategy="ep", env={"PRIOR": PRIOR})
+    assert_gradient_matches_differences(fit)
+
+
+def test_sampled_skewness_agrees_with_the_exact(data):
+    fit = quick_fit(FORMULA, data.assign(y=data["y"] // 12), "poisson", env={"PRIOR": PRIOR})
+    centre = fit._posterior.integration.points[0]
+    skewness = Skewness(fit._objective.approximate(centre.theta, centre))
+    exact, sampled = (skewness.of(skewness.fit.conditional.design, centre.variance, way) for way in (True, False))
+    assert exact.std() > 0.05  # there is something to get wrong
+    assert np.sqrt(np.mean((exact - sampled) ** 2)) < 0.02
