@@ -12,6 +12,7 @@ from gmrfinla.families.gaussian import Gaussian
 from gmrfinla.families.hurdle import HurdleNegativeBinomial, HurdlePoisson
 from gmrfinla.families.lognormal import LogNormal
 from gmrfinla.families.nbinomial import NegativeBinomial
+from gmrfinla.families.nonlinear import nonlinear
 from gmrfinla.families.nzpoisson import NonZeroPoisson
 from gmrfinla.families.occupancy import Occupancy
 from gmrfinla.families.own import custom
@@ -22,7 +23,7 @@ from gmrfinla.families.weibull import Weibull
 from gmrfinla.families.xpoisson import ExtendedPoisson
 from gmrfinla.families.zeroinflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 
-__all__ = ["Family", "custom"]
+__all__ = ["Family", "custom", "nonlinear"]
 
 FAMILIES: dict[str, type[Family]] = {
     "gaussian": Gaussian,

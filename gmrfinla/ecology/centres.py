@@ -1,0 +1,52 @@
+"""Captures of animals whose activity centres are known: Medvedeva's model in continuous space."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gmrfinla.errors import InputError, require_known
+from gmrfinla.families.cox_captures import Centres
+from gmrfinla.formula.parser import parse_formula
+from gmrfinla.formula.scope import caller_variables
+from gmrfinla.model.delta import _right_side
+from gmrfinla.model.likelihood import Likelihood
+from gmrfinla.model.points import names_read, with_response
+from gmrfinla.model.points_geometry import coordinate_names, mesh_of
+from gmrfinla.model.points_pattern import WEIGHT, Rule, pattern_rows
+
+
+def activity_centres(
+    formula: Mapping[str, str],
+    points: Any,
+    samplers: Any,
+    *,
+    covariates: Mapping[str, Any] | None = None,
+    by: str | Sequence[str] | None = None,
+    integration: str = "grid",
+    spacing: float | None = None,
+    cell: float | None = None,
+    mesh: Any = None,
+    name: str = "centres",
+    env: Mapping[str, Any] | None = None,
+) -> Likelihood:
+    """A likelihood for `inla`, from each captured animal's activity centre and its number of captures.
+
+    Args:
+        formula: {"density": "~ ...", "rate": "samples ~ ..."}, both on the log scale.
+        points: a row for each animal that was captured, with its centre and the column that "rate" names.
+
+    The other arguments are those of `gmrfinla.lgcp`.
+    """
+    texts, variables = dict(formula) if isinstance(formula, Mapping) else {}, caller_variables()
+    require_known("key of the formulas", texts, Centres.predictors)
+    density, rate = (parse_formula(texts.get(key, "~ 1")) for key in Centres.predictors)
+    if rate.response is None or not isinstance(rate.response.tree, ast.Name):
+        raise InputError("Name the column of captures before the rate's ~: {'density': '~ 1', 'rate': 'samples ~ 1'}.")
+    formulas, samples = (density, rate), rate.response.tree.id
+    rule = Rule(integration, spacing, cell, mesh_of(formulas, mesh, env, variables), thinned=False)
+    names, read = coordinate_names(formulas), names_read(formulas)
+    frame = pattern_rows(points, samplers, rule, names, read, by, covariates, samples)
+    texts = {"density": with_response(density, samples), "rate": f"~ {_right_side(rate)}"}
+    likelihood = Likelihood(texts, frame, Centres(), name=name, E=WEIGHT, env=env)
+    likelihood._variables = likelihood._as_now(variables)  # the user's, and not this function's
+    return likelihood

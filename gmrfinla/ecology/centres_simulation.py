@@ -1,0 +1,76 @@
+"""Simulated point patterns, and captures of the animals at them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.model.points_geometry import as_layer, polygons_of
+from gmrfinla.spatial.quadrature import tiles
+
+_SQUARES = 4000
+_MOST_CANDIDATES = 2e7
+
+
+def _at(surface: Any, places: Floats, name: str, most: float = np.inf) -> Floats:
+    try:
+        given = surface(*places.T) if callable(surface) else float(surface)
+        values = np.broadcast_to(np.asarray(given, float), len(places))
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{name}` must be a number, or a function of the arrays x and y: {error}") from error
+    if not (np.isfinite(values) & (values >= 0) & (values <= most)).all():
+        raise InputError(f"`{name}` must be finite and within 0 to {most}. Give it on its own scale, not as a log.")
+    return values
+
+
+def _poisson_process(intensity: Any, region: Any, name: str, rng: np.random.Generator) -> Floats:
+    """By thinning a uniform process, whose intensity is raised until no candidate's exceeds it."""
+    polygon = shapely.union_all(polygons_of(as_layer(region, None, "region"), "region"))
+    squares = tiles(polygon, np.sqrt(polygon.area / _SQUARES))
+    values = _at(intensity, squares.midpoints()[0], name)
+    while True:
+        bound = 1.5 * values.max()
+        if (expected := bound * len(squares.index) * squares.side**2) > _MOST_CANDIDATES:
+            raise InputError(f"`{name}` would need {expected:.2g} candidate points. Is it for each unit of area?")
+        chosen = squares.index[rng.integers(len(squares.index), size=rng.poisson(expected))]
+        places = squares.origin + squares.side * (chosen + rng.random(chosen.shape))
+        places = places[shapely.contains_xy(polygon, *places.T)]
+        values = _at(intensity, places, name) if len(places) else np.zeros(0)
+        if (values <= bound).all():
+            return places[bound * rng.random(len(places)) < values]
+
+
+def simulate_points(intensity: Any, region: Any, *, detection: Any = 1.0, seed: Any = None) -> pd.DataFrame:
+    """A Poisson process over a polygon. A log-Gaussian Cox process has the exponential of a field as its intensity.
+
+    Args:
+        intensity: points for each unit of area: a number, a raster, or a function of the arrays x and y.
+        region: polygons.
+        detection: the chance that a point is seen, in the same forms.
+        seed: a whole number or a NumPy generator.
+
+    Returns:
+        Every point, seen or not, with the columns `x`, `y` and `seen`.
+    """
+    rng = np.random.default_rng(seed)
+    places = _poisson_process(intensity, region, "intensity", rng)
+    seen = rng.random(len(places)) < _at(detection, places, "detection", 1.0)
+    return pd.DataFrame({"x": places[:, 0], "y": places[:, 1], "seen": seen})
+
+
+def simulate_centres(density: Any, rate: Any, region: Any, *, seed: Any = None) -> pd.DataFrame:
+    """Activity centres of this density, whose animals are each captured Poisson(rate) times.
+
+    `density` and `rate` take the forms of `simulate_points`' intensity.
+
+    Returns:
+        Every animal, captured or not, with the columns `x`, `y` and `samples`.
+    """
+    rng = np.random.default_rng(seed)
+    places = _poisson_process(density, region, "density", rng)
+    return pd.DataFrame({"x": places[:, 0], "y": places[:, 1], "samples": rng.poisson(_at(rate, places, "rate"))})

@@ -1,0 +1,136 @@
+"""A response for each area, whose fitted value is the weighted sum of its cells': S = Σ wⱼ h(ηⱼ)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse as sp
+from jax.scipy.special import logit, ndtri
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError, listing, require_known
+from gmrfinla.families.areal_units import SumUnits, members_of
+from gmrfinla.families.autodiff import AutodiffUnits
+from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.links import LINKS, Link
+from gmrfinla.families.units import Units
+from gmrfinla.priors.hyperparameter import Hyperparameter
+
+# Columns of the cells, with names that cannot clash with the user's.
+AREA, WEIGHT, SIZE = "(area)", "(weight)", "(cells)"
+MOST_PAIRS = 2e7  # of rows within a unit, each of which takes about 400 bytes under a field
+
+_FORWARD: dict[Any, Any] = {
+    "identity": jnp.asarray,
+    "log": jnp.log,
+    "logit": logit,
+    "probit": ndtri,
+    "cloglog": lambda p: jnp.log(-jnp.log1p(-p)),
+}
+
+
+@dataclass(frozen=True)
+class Areal(Family):
+    """A row is a cell, and the first of an area's cells holds its response. `cell_link` is the inverse of h."""
+
+    link: str | None
+    base: Family = None  # type: ignore[assignment]
+    cell_link: str | None = None
+
+    def __post_init__(self) -> None:
+        base = self.base if self.link == self.base.link else replace(self.base, link=self.link)
+        own = {"base": base, "link": base.link, "cell_link": self.cell_link or base.link}
+        inherited = {key: getattr(base, key) for key in ("name", "predictors", "links", "arguments", "discrete")}
+        for key, value in (own | inherited).items():
+            object.__setattr__(self, key, value)
+        require_known("link for the cells", [self.cell_link], LINKS)
+
+    @property
+    def area_link(self) -> Link:
+        return self.base.link_of(self.predictors[0])
+
+    def link_of(self, predictor: str) -> Link:
+        return LINKS[str(self.cell_link)]
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        """Of an area, in its sum S."""
+        return self.base.log_density(_FORWARD[self.link](eta), theta, data)
+
+    @staticmethod
+    def grouping(observed: Observed) -> tuple[Integers, Integers]:
+        """Each area's first row, and each row's area."""
+        return np.unique(observed.frame[AREA].to_numpy(), return_index=True, return_inverse=True)[1:]
+
+    def areas(self, observed: Observed) -> Observed:
+        """With a row for each area, under the user's labels."""
+        first = self.grouping(observed)[0]
+        labels = observed.frame.index[first].get_level_values(0)
+
+        def by_area(values: Any) -> Any:
+            return values.iloc[first].set_axis(labels)
+
+        responses, arguments = ({k: by_area(v) for k, v in d.items()} for d in (observed.responses, observed.arguments))
+        return replace(observed, frame=by_area(observed.frame), responses=responses, arguments=arguments)
+
+    def summing(self, observed: Observed) -> sp.csc_array:
+        """The weights, areas by cells."""
+        codes = self.grouping(observed)[1]
+        return sp.csc_array((observed.frame[WEIGHT].to_numpy(), (codes, np.arange(len(codes)))))
+
+    def validate(self, observed: Observed) -> None:
+        areas, sizes = self.areas(observed), np.bincount(self.grouping(observed)[1])
+        if (short := sizes < areas.frame[SIZE].to_numpy()).any():
+            raise InputError(
+                f"Some cells of areas {listing(areas.frame.index[short])} lack covariates, and leaving them out would "
+                "change the sums. Fill them in, or drop those cells or areas yourself."
+            )
+        if sizes @ sizes > MOST_PAIRS:
+            raise InputError(
+                f"The areas have up to {sizes.max():,} cells, and their {sizes @ sizes:,} pairs would need about "
+                f"{sizes @ sizes * 4e-7:.0f} GB. Use fewer cells, or a larger `spacing`."
+            )
+        self.base.validate(areas)
+
+    def start(self, predictor: str, observed: Observed) -> float:
+        areas = self.areas(observed)
+        weight = self.summing(observed).sum(axis=1)[areas.seen].mean() if areas.seen.any() else 1.0
+        with np.errstate(all="ignore"):
+            start = self.link_of(predictor).forward(self.area_link.inverse(self.base.start(predictor, areas)) / weight)
+        return float(start) if np.isfinite(start) else 0.0
+
+    def spread(self, predictor: str, observed: Observed) -> float:
+        if self.cell_link != "identity":
+            return 1.0
+        return self.base.spread(predictor, self.areas(observed)) / self.summing(observed).sum(axis=1).mean()
+
+    def units(self, observed: Observed) -> list[Units]:
+        areas, codes = self.areas(observed), self.grouping(observed)[1]
+        data, weights = self.base.data(areas), np.append(observed.frame[WEIGHT].to_numpy(), 0.0)
+        buckets = np.ceil(2 * np.log2(np.maximum(np.bincount(codes), 8)))  # so that padding at most doubles W
+        quadratic, units = self.base.quadratic and self.cell_link == "identity", list[Units]()
+        for bucket in np.unique(buckets[areas.seen]):
+            chosen = np.flatnonzero(areas.seen & (buckets == bucket))
+            own, reads = {name: values[chosen] for name, values in data.items()}, members_of(codes, chosen)
+            of_sum = AutodiffUnits(self, reads[:, :1], areas.frame.index[chosen], own)
+            units.append(SumUnits(of_sum, reads, weights[reads], str(self.cell_link), quadratic))
+        return units
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        """Of one place, as if it were an area of weight one."""
+        if self.cell_link != self.link:
+            eta = self.area_link.forward(LINKS[str(self.cell_link)].inverse(eta))
+        return self.base.distribution(eta, theta, data)
+
+    def data(self, observed: Observed) -> Data:
+        return self.base.data(observed)
+
+    def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
+        return self.base.hyperparameters(self.areas(observed))
+
+    def columns(self) -> tuple[str, ...]:
+        return (AREA, WEIGHT, SIZE, *self.base.columns())
+
+    def doubts(self, observed: Observed) -> list[str]:
+        return self.base.doubts(self.areas(observed))

@@ -1,0 +1,106 @@
+"""A Poisson process given its intensity λ = exp η: log p = Σᵢ log λ(sᵢ) − ∫ λ, with the integral as Σⱼ wⱼ λ(sⱼ).
+
+The rows are the points, which have a response, and the integration points, whose weights are `E`. Cells are
+independent given λ, so they are the units, and the criteria do not depend on how each one's integral is taken.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import scipy
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError
+from gmrfinla.families.areal import MOST_PAIRS
+from gmrfinla.families.areal_units import members_of
+from gmrfinla.families.base import Abundance, Data, Family, Observed
+from gmrfinla.families.cox_units import CellUnits
+from gmrfinla.families.nonlinear_rows import column_data, on_rows
+from gmrfinla.families.units import Units
+
+CELL = "(cell)"
+
+
+@dataclass(frozen=True)
+class Cox(Family):
+    name = "lgcp"
+    predictors = ("intensity",)
+    links = ("log",)
+    arguments = ("E",)
+    discrete = True
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        """The columns that the chance of being seen depends on."""
+        return ()
+
+    def chance(self, eta: jax.Array, data: Data) -> jax.Array:
+        """That a point at this place is seen."""
+        return jnp.ones(())
+
+    def log_record(self, eta: jax.Array, data: Data) -> jax.Array:
+        """The log probability that it is seen, with its mark. This must be finite at the integration points too."""
+        return jnp.zeros(())
+
+    def term(self, eta: jax.Array, data: Data) -> jax.Array:
+        expected = data["E"] * jnp.exp(eta[0]) * self.chance(eta, data)
+        return jnp.where(data["y"] > 0, eta[0] + self.log_record(eta, data), 0.0) - expected
+
+    def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
+        return self.term(eta, data)
+
+    def columns(self) -> tuple[str, ...]:
+        return (CELL, *self.known)
+
+    def data(self, observed: Observed) -> Data:
+        return {"y": np.nan_to_num(observed.y), "E": observed.argument("E")} | column_data(self.known, observed)
+
+    def levels(self, observed: Observed) -> Floats:
+        """Where the predictors after the first start."""
+        return np.zeros(0)
+
+    def chances(self, eta: Floats, data: Data) -> Floats:
+        return on_rows(self, "chance", eta, data)[0]
+
+    def start(self, predictor: str, observed: Observed) -> float:
+        eta, data = np.r_[0.0, self.levels(observed)], self.data(observed)
+        area = data["E"] @ self.chances(np.tile(eta, (len(observed.frame), 1)), data)
+        eta[0] = np.log((observed.seen.sum() + 0.5) / area)
+        return float(eta[self.predictors.index(predictor)])
+
+    def units(self, observed: Observed) -> list[Units]:
+        labels, codes = np.unique(observed.frame[CELL].to_numpy(), return_inverse=True)
+        sizes, data = np.bincount(codes) * len(self.predictors), self.data(observed)
+        if sizes @ sizes > MOST_PAIRS:
+            raise InputError(
+                f"A cell of likelihood {observed.name!r} has up to {np.bincount(codes).max():,} points and integration "
+                f"points, and the fit would need about {sizes @ sizes * 4e-7:.0f} GB. Use a smaller `cell`, or a "
+                "larger `spacing`."
+            )
+        # By the points alone, so that the cells come in one order whatever the integration points.
+        buckets = np.ceil(np.log2(np.maximum(np.bincount(codes, observed.seen), 4)))
+        chosen = [np.flatnonzero(buckets == bucket) for bucket in np.unique(buckets)]
+        return [CellUnits(self, members_of(codes, own), pd.Index(labels[own], name="cell"), data) for own in chosen]
+
+    def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
+        """Of the number seen in an area of E about each place."""
+        return scipy.stats.poisson(data["E"] * np.exp(eta[..., 0]) * self.chances(eta, data))
+
+    def doubts(self, observed: Observed) -> list[str]:
+        none = f"Likelihood {observed.name!r} has no points, so its intensity is bounded only from above."
+        return [] if observed.seen.any() else [none]
+
+
+@dataclass(frozen=True)
+class Thinned(Cox):
+    """A point at s is seen with probability p(s). Those missed are a Poisson process of intensity λ (1 − p)."""
+
+    def draw_abundance(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Abundance:
+        count, data, seen = len(observed.frame), self.data(observed), observed.seen.astype(int)
+        eta = etas[:, : count * len(self.predictors)].reshape(len(etas), -1, count).swapaxes(1, 2)
+        missed = data["E"] * np.exp(eta[..., 0]) * np.maximum(1 - self.chances(eta, data), 0)
+        return Abundance(np.arange(count), seen, seen + rng.poisson(missed))

@@ -1,0 +1,68 @@
+"""A JAX function of one row, and its derivatives, on any number of rows with one compilation."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import InputError, listing
+from gmrfinla.families.autodiff import Data
+from gmrfinla.families.observed import Observed
+from gmrfinla.formula.columns import as_numbers
+
+_ROWS = 4096
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _kernel(owner: Any, method: str, orders: tuple[int, ...], eta: jax.Array, data: Data) -> list[jax.Array]:
+    functions = [getattr(owner, method)]
+    for _ in range(max(orders)):
+        functions.append(jax.jacfwd(functions[-1]))
+    return [jax.vmap(functions[order])(eta, data) for order in orders]
+
+
+def on_rows(owner: Any, method: str, eta: Floats, data: Data, orders: tuple[int, ...] = (0,)) -> list[Floats]:
+    """These derivatives of `owner.method(eta, data)`, for `eta` of (..., rows, predictors) and `data` of (rows,)."""
+    *shape, width = eta.shape
+    flat = eta.reshape(-1, width)
+    results = [np.empty((len(flat), *(width,) * order)) for order in orders]
+    with jax.enable_x64(True):
+        for start in range(0, len(flat), _ROWS):
+            chosen = np.minimum(np.arange(start, start + _ROWS), len(flat) - 1)
+            rows = chosen % shape[-1]
+            parts = _kernel(owner, method, orders, flat.take(chosen, axis=0), {k: v[rows] for k, v in data.items()})
+            for result, part in zip(results, parts, strict=True):
+                result[start : start + _ROWS] = np.asarray(part)[: len(flat) - start]
+    return [result.reshape(*shape, *result.shape[1:]) for result in results]
+
+
+def parameters_of(function: Callable[..., Any], components: Sequence[str] = ()) -> tuple[str, ...]:
+    """The names that the function is called with. A parameter with a default keeps it, unless it is a component."""
+    if not callable(function):
+        raise InputError(f"Expected a function, such as lambda top, rate, dose: ..., not {function!r}.")
+    parameters = inspect.signature(function).parameters.values()
+    named = [one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
+    names = tuple(one.name for one in named if one.default is one.empty or one.name in components)
+    if not names:
+        raise InputError("The function must name its parameters: each is a key of the formulas, or a column.")
+    return names
+
+
+def column_data(names: Sequence[str], observed: Observed) -> Data:
+    return {f"column {name}": as_numbers(observed.frame[name], True).to_numpy(float) for name in names}
+
+
+def tried(owner: Any, method: str, eta: Floats, data: Data, names: Sequence[str]) -> Floats:
+    """The values of a method that calls the user's function, whose faults are put into words."""
+    try:
+        return on_rows(owner, method, eta, data)[0]
+    except TypeError as error:  # JAX's errors about traced values are TypeErrors too
+        raise InputError(
+            f"The function of {listing(names, 20)} failed: {str(error).splitlines()[0]} It gets one number for each, "
+            "and must return one. Write it with jax.numpy in place of NumPy, SciPy and math, and with "
+            "jax.numpy.where in place of `if`."
+        ) from error

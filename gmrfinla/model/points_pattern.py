@@ -1,0 +1,203 @@
+"""A point pattern as rows: the points, and then the integration points of the area that was searched."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError, listing, require_known
+from gmrfinla.families.cox import CELL
+from gmrfinla.formula.columns import as_column, as_numbers
+from gmrfinla.mesh import Mesh
+from gmrfinla.model.frames import as_frame
+from gmrfinla.model.points_geometry import (
+    as_layer,
+    is_geographic_frame,
+    polygons_of,
+    require_within,
+    with_places,
+    working_crs,
+)
+from gmrfinla.priors.base import POSITIVE, checked_number
+from gmrfinla.spatial import PolygonLayer, Raster
+from gmrfinla.spatial.quadrature import midpoint_rule, tiles, vertex_rule
+
+WEIGHT = "cell_area"  # as in `Fit.grid`
+_CELLS, _POINTS_IN_A_CELL, _ACROSS_A_CELL, _MOST_ACROSS_A_CELL = 400, 4, 4, 8
+_ACROSS_AN_EDGE, _ACROSS_A_STRIP = 3, 8
+_MOST_PLACES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How to integrate, as the user asked."""
+
+    integration: str
+    spacing: float | None
+    cell: float | None
+    mesh: Mesh | None
+    thinned: bool
+
+    def __post_init__(self) -> None:
+        require_known("`integration`", [self.integration], ("grid", "vertices"))
+        if self.integration == "vertices" and (self.mesh is None or self.spacing is not None):
+            raise InputError("integration='vertices' takes no `spacing`, and needs a field in the formula or `mesh`.")
+
+    def sizes(self, shapes: Any, points: float, patterns: int) -> tuple[float, int]:
+        """A cell's side, and the number of integration points along it."""
+        area, length = shapely.area(shapes).sum() / patterns, shapely.length(shapes).sum() / patterns
+        cell = np.sqrt(area / max(_CELLS, points / patterns / _POINTS_IN_A_CELL))
+        spacing = min(
+            cell / _ACROSS_A_CELL,
+            self.mesh.edge_length / _ACROSS_AN_EDGE if self.mesh else np.inf,
+            2 * area / length / _ACROSS_A_STRIP if self.thinned else np.inf,  # detection falls off across a strip
+        )
+        cell /= 2 ** max(np.ceil(np.log2(cell / spacing / _MOST_ACROSS_A_CELL)), 0)
+        cell = cell if self.cell is None else checked_number(self.cell, "`cell`", POSITIVE)
+        spacing = spacing if self.spacing is None else checked_number(self.spacing, "`spacing`", POSITIVE)
+        count = max(int(np.ceil(cell / spacing - 1e-9)), 1) if self.integration == "grid" else 1
+        if (places := patterns * area * (count / cell) ** 2) > _MOST_PLACES:
+            raise InputError(
+                f"Integration points {cell / count:.3g} apart would number {places:,.0f} in an area of {area:.3g}. "
+                "Check the units, or give a larger `spacing` and `cell`."
+            )
+        return float(cell), count
+
+
+def _table(points: Any, names: tuple[str, str]) -> pd.DataFrame:
+    if hasattr(points, "geom_type") and isinstance(points, pd.Series):
+        return as_layer(points, None, "points")
+    if isinstance(points, np.ndarray) and points.shape[1:] == (2,):
+        return pd.DataFrame(points, columns=list(names))
+    return points if isinstance(points, pd.DataFrame) else as_frame(points)  # a search may find nothing
+
+
+def _places(points: pd.DataFrame, names: tuple[str, str], crs: Any) -> Floats:
+    if is_geographic_frame(points):
+        shapes = np.asarray(as_layer(points, crs, "points").geometry.array)
+        if (bad := (shapely.get_type_id(shapes) != 0) | shapely.is_empty(shapes)).any():
+            raise InputError(f"The geometry of rows {listing(points.index[bad])} is not a point. Fix or drop them.")
+        return shapely.get_coordinates(shapes)
+    for name in (name for name in names if name not in points):
+        raise InputError(f"The points have no column {name!r}. Name their coordinates, as in 'cbind(east, north) ~ 1'.")
+    places = np.column_stack([as_numbers(points[name], True).to_numpy(float) for name in names])
+    if (bad := np.isnan(places).any(axis=1)).any():
+        raise InputError(f"Columns {listing(names)} are missing in rows {listing(points.index[bad])}. Drop them.")
+    return places
+
+
+def _patterns(points: pd.DataFrame, samplers: Any, by: list[str]) -> tuple[Any, Integers, Integers]:
+    """The samplers, repeated for each value of the `by` columns that they lack; each one's pattern; each point's."""
+    if not by:
+        return samplers, np.zeros(len(samplers), int), np.zeros(len(points), int)
+    require_known("column of the points for `by`", by, points.columns)
+    for name, table in ((name, table) for name in by for table in (points, samplers) if name in table):
+        if table[name].hasnans:
+            raise InputError(f"Column {name!r} is missing in rows {listing(table.index[table[name].isna()])}. Fill it.")
+    if lacking := [name for name in by if name not in samplers]:
+        values = pd.DataFrame(points[lacking]).drop_duplicates().sort_values(lacking)
+        samplers = samplers.merge(values, how="cross").set_axis(samplers.index.repeat(len(values)))
+    keys = pd.MultiIndex.from_frame(samplers[by])
+    return samplers, keys.unique().get_indexer(keys), keys.unique().get_indexer(pd.MultiIndex.from_frame(points[by]))
+
+
+def _require_apart(shapes: Any, patterns: Integers, labels: pd.Index) -> None:
+    first, second = shapely.STRtree(shapes).query(shapes, "intersects")
+    first, second = (side[(first < second) & (patterns[first] == patterns[second])] for side in (first, second))
+    overlap = shapely.area(shapely.intersection(shapes[first], shapes[second]))
+    if (bad := overlap > 1e-4 * np.minimum(shapely.area(shapes[first]), shapely.area(shapes[second]))).any():
+        raise InputError(
+            f"Rows {listing(zip(labels[first[bad]].tolist(), labels[second[bad]].tolist(), strict=True))} of `samplers`"
+            " overlap. If the ground was searched once, pass samplers.union_all(). If each was a search of its own, "
+            "name in `by` the column that tells which search found a point."
+        )
+
+
+def _owners(places: Floats, labels: pd.Index, patterns: Integers, shapes: Any, of_shapes: Integers) -> Integers:
+    """The first sampler of its pattern that holds each point, to within rounding."""
+    low, high = np.reshape(shapely.total_bounds(shapes), (2, 2))
+    point, shape = shapely.STRtree(shapes).query(shapely.points(places), "dwithin", 1e-7 * (high - low).max())
+    owners, same = np.full(len(places), len(shapes)), patterns[point] == of_shapes[shape]
+    np.minimum.at(owners, point[same], shape[same])
+    if (outside := owners == len(shapes)).any():
+        span = "{} to {}".format
+        raise InputError(
+            f"{outside.sum()} of {len(places)} points are outside the area that was searched for them: rows "
+            f"{listing(labels[outside])}. The points span {span(places.min(0), places.max(0))}, and `samplers` "
+            f"{span(low, high)}. Check their units, CRS and `by` columns, or drop those points."
+        )
+    return owners
+
+
+def _covariate(name: str, source: Any, frame: pd.DataFrame, places: Floats, crs: Any, by: list[str]) -> Any:
+    if callable(source):
+        options = {"crs": crs} if isinstance(source, Raster | PolygonLayer) and source.crs else {}
+        east, north = (pd.Series(axis, frame.index) for axis in places.T) if options else places.T
+        return as_column(source(east, north, **options), name, frame.index).array
+    layer, distances = as_layer(source, crs, f"covariates[{name!r}]"), np.full(len(frame), np.nan)
+    keys = [key for key in by if key in layer]
+    for values, part in layer.groupby(keys, observed=True) if keys else [((), layer)]:
+        rows = np.flatnonzero((frame[keys] == list(values)).all(axis=1))
+        tree = shapely.STRtree(np.asarray(part.geometry.array))
+        found, nearest = tree.query_nearest(shapely.points(places[rows]), return_distance=True, all_matches=False)
+        distances[rows[found[0]]] = nearest
+    return distances
+
+
+def pattern_rows(
+    points: Any,
+    samplers: Any,
+    rule: Rule,
+    names: tuple[str, str],
+    read: Sequence[str],
+    by: str | Sequence[str] | None,
+    covariates: Mapping[str, Any] | None,
+    mark: str | None = None,
+) -> pd.DataFrame:
+    """`read` are the names that the model uses. `mark` is a column of the points, and else 'point' is one at each."""
+    if not isinstance(covariates, Mapping | None):
+        raise InputError("`covariates` must be a dict from names to functions of (x, y), or to geometry.")
+    points, keys, covariates = _table(points, names), [by] if isinstance(by, str) else list(by or ()), covariates or {}
+    crs = working_crs(rule.mesh, points, samplers)
+    places = _places(points, names, crs)
+    samplers, of_shapes, patterns = _patterns(points, as_layer(samplers, crs, "samplers"), keys)
+    geometry = next((n for n in ("geometry", getattr(points, "active_geometry_name", None)) if n in read), None)
+    for name in (n for n in read if n in points and n not in {*names, *samplers.columns, *covariates, geometry}):
+        raise InputError(
+            f"Column {name!r} is known only at the points, but the model needs it throughout the searched area. Give "
+            "it in `covariates` or as a column of `samplers`. If it names separate patterns, give it as `by`."
+        )
+    shapes = polygons_of(samplers, "samplers")
+    _require_apart(shapes, of_shapes, samplers.index)
+    owners = _owners(places, points.index, patterns, shapes, of_shapes)
+    side, count = rule.sizes(shapes, len(points), of_shapes.max() + 1)
+
+    parts, cell_of_point, first = [], np.zeros(len(points), int), 0
+    for position, shape in enumerate(shapes):
+        cells = tiles(shape, side)
+        nodes, weights, cell = midpoint_rule(cells, count)
+        require_within(rule.mesh, nodes, "samplers")
+        if rule.integration == "vertices":
+            nodes, weights, cell = vertex_rule(cells, rule.mesh)
+        parts.append((nodes, weights, first + cell, np.full(len(cell), position)))
+        own = owners == position
+        cell_of_point[own] = first + KDTree(cells.origin + side * (cells.index + 0.5)).query(places[own])[1]
+        first += len(cells.index)
+    of_points = (places, np.zeros(len(points)), cell_of_point, owners)
+    places, weights, cell, owners = (np.concatenate(arrays) for arrays in zip(of_points, *parts, strict=True))
+
+    added = len(places) - len(points)
+    labels = [*points.index.to_flat_index(), *range(added)]
+    index = pd.MultiIndex.from_arrays([["points"] * len(points) + ["integration"] * added, labels])
+    if mark is not None:
+        require_known("column of the points", [mark], points.columns)
+    response = np.r_[as_numbers(points[mark], True) if mark else np.ones(len(points)), np.full(added, np.nan)]
+    frame = pd.DataFrame(samplers.drop(columns=samplers.geometry.name)).iloc[owners].set_axis(index)
+    frame = frame.assign(**{name: _covariate(name, one, frame, places, crs, keys) for name, one in covariates.items()})
+    frame = frame.assign(**{mark or "point": response, WEIGHT: weights, CELL: cell})
+    return with_places(frame, places, names, geometry, crs)
