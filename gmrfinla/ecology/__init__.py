@@ -1,8 +1,26 @@
 """Animals that were not all seen: regional totals, scenarios for their fractions, spread, and simulators."""
 
 from gmrfinla.ecology.captures import simulate_captures
+from gmrfinla.ecology.car import simulate_car
+from gmrfinla.ecology.centres import activity_centres
+from gmrfinla.ecology.centres_simulation import simulate_centres, simulate_points
+from gmrfinla.ecology.nmixture import simulate_nmixture, simulate_totals
 from gmrfinla.ecology.occupancy import simulate_occupancy
+from gmrfinla.ecology.scenarios import pool_scenarios
 from gmrfinla.families.nmixture.family import NMixture, NMixtureNB
 from gmrfinla.families.nmixture.totals import RegionalTotals
 
-__all__ = ["NMixture", "NMixtureNB", "RegionalTotals", "simulate_captures", "simulate_occupancy"]
+__all__ = [
+    "NMixture",
+    "NMixtureNB",
+    "RegionalTotals",
+    "pool_scenarios",
+    "activity_centres",
+    "simulate_captures",
+    "simulate_car",
+    "simulate_centres",
+    "simulate_nmixture",
+    "simulate_occupancy",
+    "simulate_points",
+    "simulate_totals",
+]

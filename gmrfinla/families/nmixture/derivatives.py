@@ -69,11 +69,12 @@ class Derivatives:
     def _mean_second(self) -> list[Floats]:
         return [self._mean(part) for part in self._second]
 
+    @cached_property
     def hessian(self) -> Floats:
         hessian = _real_product(self._gaps * self.shares, self._gaps)
         for at, part in zip(self.slots.pairs, self._mean_second, strict=True):
             hessian.reshape(-1)[at] += part.ravel()[at // part.shape[1]]
-        return (hessian + hessian.swapaxes(1, 2)) / 2
+        return hessian
 
     def hessian_times(self, vectors: Floats) -> Floats:
         """Of (units, k, stack)."""

@@ -10,7 +10,7 @@ from gmrfinla.families.nmixture import contour
 from gmrfinla.families.nmixture.generating import Jet
 from gmrfinla.families.nmixture.groups import Groups, Population
 
-_SADDLE_TOLERANCE = 1e-4  # the integral does not depend on its path, so this only moves the rule's own error
+_SADDLE_TOLERANCE = 0.01  # the integral does not depend on its path, so this only moves the rule's own error
 
 
 def fractions_of(groups: Groups, logits: Floats) -> Floats:

@@ -53,8 +53,9 @@ class NMixture(Family):
         raise NotImplementedError("The rows of an N-mixture are not independent. Its `units` hold the likelihood.")
 
     def parameters(self, observed: Observed) -> dict[str, Prior]:
-        totals = self.totals
-        return {} if totals is None else {totals._parameter_name(row): prior for row, prior in totals._priors.items()}
+        if self.totals is None:
+            return {}
+        return {f"logit_{self.totals._fraction_name(row)}": prior for row, prior in self.totals._priors.items()}
 
     def columns(self) -> tuple[str, ...]:
         return () if self.totals is None else self.totals._survey_columns()

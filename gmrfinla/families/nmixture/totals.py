@@ -1,7 +1,7 @@
 """Counts for whole regions, as the user states them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -138,9 +138,15 @@ class RegionalTotals:
         }
         return {row: priors.logitbeta(mean[row] * size, (1 - mean[row]) * size) for row, size in sizes.items()}
 
-    def _parameter_name(self, row: int) -> str:
+    def _known(self, fractions: Floats) -> "RegionalTotals":
+        """The same counts, with the uncertain fractions set to these values."""
+        values, name = self._fractions.copy(), "fraction="
+        values[list(self._priors)] = fractions
+        return replace(self, data=self.data.assign(**{name: values}), fraction=name, fraction_sd=0.0)
+
+    def _fraction_name(self, row: int) -> str:
         label = self._labels[row]
-        return f"logit_fraction[{label if self.by is None else ', '.join(map(str, label))}]"
+        return f"fraction[{label if self.by is None else ', '.join(map(str, label))}]"
 
     def _survey_columns(self) -> tuple[str, ...]:
         where = self.region if self.location is None else self.location

@@ -4,7 +4,8 @@ A unit reads its sites' log λ, then its visits' logit p, then its logit κ if t
 through x = log(1 − p) and the linear term y logit p, so the chain rule from `Derivatives` is slot by slot.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,16 @@ class _Local(NamedTuple):
     slope: Floats  # these three are the derivatives of x
     bend: Floats
     twist: Floats
+
+
+@dataclass
+class _Latest:
+    """The engine asks for several things at one point, and a region's contour is dear."""
+
+    eta: Floats
+    theta: Floats
+    local: _Local
+    expansion: Expansion | None = None
 
 
 def _ranks(group: Integers) -> Integers:
@@ -55,6 +66,16 @@ class MixtureUnits(Units):
         self._slots = Slots(owner, kind)
         self._terms = groups.terms * (1 if groups.regions is None else NODES)
         self.work = _WORK_OF_AN_ENTRY + _WORK_OF_A_TERM * self._terms / (reads.size * shape[1])
+        self._latest: _Latest | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_latest": None}
+
+    def _at(self, eta: Floats, theta: Floats) -> _Latest:
+        latest = self._latest  # read once, as another thread may replace it
+        if latest is None or not (np.array_equal(eta, latest.eta) and np.array_equal(theta, latest.theta)):
+            self._latest = latest = _Latest(eta.copy(), theta.copy(), self._local(eta, theta))
+        return latest
 
     def _evaluate(self, etas: Floats, theta: Floats) -> Evaluation:
         etas = np.moveaxis(etas, 0, -1)
@@ -80,19 +101,25 @@ class MixtureUnits(Units):
         return np.array([self._gradient(self._local(eta, theta)) for eta in etas])
 
     def expand(self, eta: Floats, theta: Floats) -> Expansion:
-        local, diagonal = self._local(eta, theta), np.arange(eta.shape[1])
-        curvature, weights = local.inner.hessian(), self._weights[:, None]
-        curvature *= (-weights * local.slope)[:, :, None] * local.slope[:, None, :]
+        latest = self._at(eta, theta)
+        if latest.expansion is None:
+            latest.expansion = self._expansion(latest.local)
+        return latest.expansion
+
+    def _expansion(self, local: _Local) -> Expansion:
+        weights, diagonal = self._weights[:, None], np.arange(self.reads.shape[1])
+        curvature = local.inner.hessian * (-weights * local.slope)[:, :, None]
+        curvature *= local.slope[:, None, :]
         curvature[:, diagonal, diagonal] -= weights * local.inner.gradient * local.bend
         return Expansion(local.evaluation.value[:, 0] * self._weights, self._gradient(local), curvature)
 
     def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity:
-        evaluation, inner, slope, bend, twist = self._local(eta, theta)
+        evaluation, inner, slope, bend, twist = self._at(eta, theta).local
         variance, scaled = np.einsum("uii->ui", covariance), covariance * slope[:, None, :]
         by_size = evaluation.by_size() if len(theta) else None
         third, of_size = inner.against(evaluation.third(), by_size, scaled * slope[:, :, None])
         pull = slope * (third + inner.hessian_times((bend * variance)[..., None])[..., 0])
-        pull += 2 * bend * np.einsum("uij,uij->ui", inner.hessian(), scaled) + inner.gradient * twist * variance
+        pull += 2 * bend * np.einsum("uij,uij->ui", inner.hessian, scaled) + inner.gradient * twist * variance
         weights = self._weights[:, None]
         if not of_size:
             return Sensitivity(pull * weights / 2, np.zeros(0), np.zeros((*eta.shape, 0)))
@@ -101,7 +128,7 @@ class MixtureUnits(Units):
         return Sensitivity(pull * weights / 2, direct @ weights, (slope * gradient * weights)[..., None])
 
     def bend(self, eta: Floats, theta: Floats, directions: Floats) -> Floats:
-        evaluation, inner, *chain = self._local(eta, theta)
+        evaluation, inner, *chain = self._at(eta, theta).local
         (slope, bend, twist), third = (part[..., None] for part in chain), evaluation.third()
         result, step = np.empty(directions.shape), max(8, _ENTRIES_AT_ONCE // eta.size)
         for start in range(0, len(directions), step):

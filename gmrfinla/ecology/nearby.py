@@ -1,0 +1,79 @@
+"""The posterior of a model that differs only a little from one already fitted.
+
+The mode of θ is found anew, and the earlier posterior of θ is moved there whole. That spares the curvature and the
+integration, which take most of a fit's evaluations. Given θ, nothing is borrowed.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.errors import FitError
+from gmrfinla.families.units import Expansion, Sensitivity, Units
+from gmrfinla.inference.conditional import Site
+from gmrfinla.inference.integration import Integration
+from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.posterior import Posterior
+from gmrfinla.inference.runner import Runner
+from gmrfinla.inference.search import climb
+from gmrfinla.sparse import blas_threads
+
+_NEAR = 0.25  # a squared distance in posterior sds, from which one Newton step ends the search
+
+
+class _Held(Units):
+    """Priors that are matched in moments, as the Gaussians that matched them in the earlier fit."""
+
+    quadratic = True
+
+    def __init__(self, units: Units, site: Site) -> None:
+        super().__init__(units.reads, units.labels, units.kind)
+        self._site = site
+
+    def values(self, etas: Floats, theta: Floats) -> Floats:
+        return np.array([self.expand(eta, theta).value for eta in etas])
+
+    def gradients(self, etas: Floats, theta: Floats) -> Floats:
+        return np.array([self.expand(eta, theta).gradient for eta in etas])
+
+    def expand(self, eta: Floats, theta: Floats) -> Expansion:
+        return self._site.expand(eta)
+
+    def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity:
+        return Sensitivity(np.zeros_like(eta), np.zeros(0), np.zeros((*eta.shape, 0)))
+
+
+def _mode(objective: Objective, centre: Point, curvature: Floats) -> tuple[Point, Floats]:
+    """The last point of the search, and the step that remains."""
+    model = objective.workspace.model
+    held = {index: site for index, site in centre.sites.items() if not model.batches[index].units.smooth}
+    batches = [replace(b, units=_Held(b.units, held[i])) if i in held else b for i, b in enumerate(model.batches)]
+    workspace = objective.workspace.with_model(replace(model, batches=tuple(batches)))
+    matched = {index: site for index, site in centre.sites.items() if index not in held}
+    with closing(Runner(replace(objective, workspace=workspace, matched=tuple(matched)))) as runner:
+        point = runner.one(centre.theta, replace(centre, sites=matched))
+        if point.failure:
+            raise FitError(f"No posterior could be found: {point.failure}.")
+        point, curvature = climb(runner, point, curvature, _NEAR)
+    step = np.linalg.solve(curvature, point.gradient)
+    if point.gradient @ step > _NEAR:
+        raise FitError("The search for the hyperparameters did not converge.")
+    return replace(point, sites=dict(sorted((point.sites | held).items()))), step
+
+
+def nearby_integration(objective: Objective, earlier: Posterior, count: int, rng: np.random.Generator) -> Integration:
+    """A mixture of `count` components, picked from the earlier ones by systematic sampling, to draw from."""
+    integration = earlier.integration
+    centre = integration.points[0]
+    with blas_threads(objective.workspace.analysis.flops):
+        point, step = _mode(objective, centre, earlier.curvature)
+    shift, order = point.theta + step - centre.theta, rng.permutation(len(integration.weights))
+    ranks = np.searchsorted(np.cumsum(integration.weights[order]), (np.arange(count) + rng.random()) / count)
+    chosen, repeats = np.unique(order.take(ranks, mode="clip"), return_counts=True)
+    points = [
+        replace(point, theta=theta, mode=point.mode + integration.start_for(component).mode - centre.mode)
+        for component, theta in zip(chosen, integration.thetas[chosen] + shift, strict=True)
+    ]
+    return replace(integration, points=points, weights=repeats / count, blend=None, draws=integration.draws + shift)
