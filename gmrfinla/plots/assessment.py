@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from gmrfinla.errors import InputError, require_known
-from gmrfinla.plots.canvas import REFERENCE, panels, plain, returned
+from gmrfinla.errors import InputError, require_known, suggestion
+from gmrfinla.plots.canvas import GREY, REFERENCE, panels, plain, returned
 from gmrfinla.plots.intervals import draw_intervals
 from gmrfinla.results.fit import Fit
 from gmrfinla.results.tables import checked_count
@@ -41,27 +41,38 @@ def pit(fit: Fit, likelihood: str | None = None, *, bins: int = 10, ax: Any = No
     parts = _by_likelihood(fit, likelihood, ax)
     for _, values, own in parts:
         count = values.count()
-        own.axhspan(*binom.ppf([0.025, 0.975], count, 1 / bins), color="0.88", linewidth=0, zorder=0)
-        own.hist(values.dropna(), bins, range=(0, 1), edgecolor="white", alpha=0.75)
-        own.axhline(count / bins, **REFERENCE | {"color": "0.2"})
+        own.axhspan(*binom.ppf([0.025, 0.975], count, 1 / bins), color="0.3", alpha=0.18, linewidth=0, zorder=1.2)
+        own.hist(values.dropna(), bins, range=(0, 1), edgecolor="white", color="#7fb2d8")
+        own.axhline(count / bins, color="0.2", linewidth=0.8, linestyle="--")
         own.set(xlabel="leave-one-out PIT", ylabel="observations", xlim=(0, 1))
     return returned([own for *_, own in parts])
 
 
-def residuals(fit: Fit, likelihood: str | None = None, *, against: str | None = None, ax: Any = None) -> Any:
+def _covariate(fit: Fit, name: str, against: Any) -> pd.Series:
+    if against is None:
+        return fit.cpo[name].scores["mean"].rename(f"leave-one-out mean of {name}")
+    frame = fit._assembly.layout.likelihoods[name].frame
+    if isinstance(against, str):
+        if against not in frame.columns:
+            raise InputError(
+                f"The model of {name!r} has no column {against!r}.{suggestion(against, frame.columns)} "
+                f"For a column that it does not use, give the values: against=data[{against!r}]."
+            )
+        return frame[against]
+    if np.shape(against) != (len(frame),):
+        raise InputError(f"`against` needs one value for each of the {len(frame)} fitted rows of {name!r}.")
+    return against if isinstance(against, pd.Series) else pd.Series(np.asarray(against))
+
+
+def residuals(fit: Fit, likelihood: str | None = None, *, against: Any = None, ax: Any = None) -> Any:
     """Leave-one-out quantile residuals, Φ⁻¹(PIT), which are standard normal under a good model of any family.
 
-    They are drawn against each row's leave-one-out mean, or `against` a column of the data.
+    They are drawn against each row's leave-one-out mean, or `against` a column of the model or a value for each row.
     Each likelihood has a panel.
     """
     parts = _by_likelihood(fit, likelihood, ax)
     for name, values, own in parts:
-        if against is None:
-            x = fit.cpo[name].scores["mean"]
-        else:
-            frame = fit._assembly.layout.likelihoods[name].frame
-            require_known(f"column in the data of {name!r}", [against], frame.columns)
-            x = frame[against]
+        x = _covariate(fit, name, against)
         kept = values.notna().to_numpy() & x.notna().to_numpy()
         places = x[kept].to_numpy()
         if x.dtype.kind not in "iufM":
@@ -71,8 +82,8 @@ def residuals(fit: Fit, likelihood: str | None = None, *, against: str | None = 
         own.scatter(places, ndtri(values[kept].to_numpy().clip(1e-15, 1 - 1e-15)), s=12, alpha=0.6, linewidths=0)
         own.axhline(0, **REFERENCE)
         for limit in ndtri([0.025, 0.975]):
-            own.axhline(limit, **REFERENCE | {"linestyle": ":"})
-        own.set(xlabel=plain(against or f"leave-one-out mean of {name}"), ylabel="quantile residual")
+            own.axhline(limit, color=GREY, linewidth=0.8, linestyle=":")
+        own.set(xlabel=plain("covariate" if x.name is None else x.name), ylabel="quantile residual")
     return returned([own for *_, own in parts])
 
 

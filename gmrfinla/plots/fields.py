@@ -42,7 +42,6 @@ def _shown(surface: Any, clip: Any) -> tuple[Floats, Integers, Any]:
     (places, kept), region = _flattened(surface), None
     if not isinstance(clip, bool):
         region = _region(clip, surface.crs)
-        shapely.prepare(region)
         kept &= shapely.intersects(region, shapely.polygons(places[surface.triangles]))
         if not kept.any():
             raise InputError("`clip` does not touch the mesh. Check that both have the same units and CRS.")
@@ -61,7 +60,7 @@ def _on_triangles(pieces: Pieces, values: Floats, axes: list["Axes"], column: st
     style = {"shading": "gouraud"} | colours(values[:, used], column, style)
     bounds = np.r_[places[used].min(axis=0), places[used].max(axis=0)] if region is None else region.bounds
     for ax, own in zip(axes, values, strict=True):
-        drawn = ax.tripcolor(*places.T, own, triangles=triangles, **style)
+        drawn = ax.tripcolor(places[:, 0], places[:, 1], own, triangles=triangles, **style)
         if region is None:
             ax.add_collection(LineCollection(list(places[outline(triangles)]), colors="0.3", linewidths=0.6))
         else:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EMPTIEST = 200  # cells of the enclosing lattice for each point
+_DOTS: dict[str, Any] = {"s": 18, "edgecolors": "0.4", "linewidths": 0.2}
+_BORDERS: dict[str, Any] = {"edgecolor": "0.3", "linewidth": 0.3}
 
 
 def _lattice(places: Floats) -> tuple[list[Floats], Integers] | None:
@@ -63,12 +65,13 @@ def grid(
     style, lattice, ax = colours(values, column, style), _lattice(places), panel(ax, MAP_SIZE)
     drawn: Any
     if lattice is None:
-        drawn = ax.scatter(*places.T, c=values, **{"s": 18, "edgecolors": "0.4", "linewidths": 0.2} | style)
+        drawn = ax.scatter(places[:, 0], places[:, 1], c=values, **_DOTS | style)
     else:
         (x, y), (columns, rows) = lattice
         image = np.full((len(y) - 1, len(x) - 1), np.nan)
         image[rows, columns] = values
-        drawn = ax.pcolormesh(x, y, image, **{"rasterized": True} | style)
+        style.setdefault("rasterized", True)  # or a PDF would hold a polygon for each cell
+        drawn = ax.pcolormesh(x, y, image, **style)
     frame_map(ax, getattr(points, "crs", None), [str(name) for name in getattr(points, "columns", ())])
     add_colour_bar(drawn, [ax], column)
     return ax
@@ -119,7 +122,7 @@ def choropleth(
     if not hasattr(layer, "total_bounds") or not (shapely.area(np.asarray(layer.geometry)) > 0).all():
         raise InputError("A choropleth needs a polygon for each row. Give `regions`, a GeoPandas layer of polygons.")
     values = values if regions is None else _matched(table, values, regions, id)
-    style = {"edgecolor": "0.3", "linewidth": 0.3} | colours(values, column, style)
+    style = _BORDERS | colours(values, column, style)
     style["cmap"] = colormaps.get_cmap(style["cmap"]).with_extremes(bad="0.75")
     drawn = PatchCollection([PathPatch(path_of(shape)) for shape in layer.geometry], **style)
     drawn.set_array(np.ma.masked_invalid(values))

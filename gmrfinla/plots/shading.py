@@ -32,12 +32,12 @@ def colours(values: Floats, column: str, style: dict[str, Any]) -> dict[str, Any
     finite = values[np.isfinite(values)]
     if not len(finite):
         raise InputError(f"Column {column!r} has no finite value to draw.")
-    style, low, high = dict(style), finite.min(), finite.max()
-    diverges = style.get("vmin", low) is not None and style.get("vmin", low) < 0 < high
+    style, low, high = {key: value for key, value in style.items() if value is not None}, finite.min(), finite.max()
+    diverges = style.get("vmin", low) < 0 < high
     if diverges:
         low, high = -max(-low, high), max(-low, high)
     limits = Normalize(style.pop("vmin", low), style.pop("vmax", high))
-    return {"cmap": "RdBu_r" if diverges else "magma" if column == "sd" else "viridis", "norm": limits} | style
+    return {"cmap": "RdBu_r" if diverges else "YlOrBr" if column == "sd" else "viridis", "norm": limits} | style
 
 
 def add_colour_bar(mappable: Any, axes: Sequence["Axes"], label: str) -> None:

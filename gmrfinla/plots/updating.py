@@ -46,7 +46,7 @@ def _draw(fit: Fit, name: str, ax: "Axes", with_prior: bool) -> None:
     is_fixed = name in fit.marginals_fixed
     posterior = (fit.marginals_fixed if is_fixed else fit.marginals_hyperpar)[name]
     x = abscissae(posterior)
-    is_bounded = x[-1] <= 1 and x[-1] > 0.5  # a proportion, which is clearer on its own scale
+    is_bounded = 0.5 < x[-1] <= 1  # a proportion, which is clearer on its own scale
     logarithmic = not is_fixed and not is_bounded and 0 < _WIDEST_RATIO * x[0] < x[-1]
     if logarithmic:
         x = np.geomspace(x[0], x[-1], 400)
@@ -55,7 +55,9 @@ def _draw(fit: Fit, name: str, ax: "Axes", with_prior: bool) -> None:
     density = posterior.pdf(x) * jacobian
     (line,) = ax.plot(x, density, label="posterior")
     ax.fill_between(x, density, color=line.get_color(), alpha=0.15, linewidth=0)
-    ax.set_ylim(0, max(1.1 * density.max(), ax.get_ylim()[1] if len(ax.lines) > 1 else 0))
+    # A prior's spike must not flatten the posterior, nor a vague prior hide under the axis.
+    top = max(1.1 * density.max(), ax.get_ylim()[1] if len(ax.lines) > 1 else 0)
+    ax.set_ylim(-0.03 * top, top)
     prior = (_coefficient_prior if is_fixed else _hyperparameter_prior)(fit, name, x) if with_prior else None
     if prior is not None:
         ax.plot(x, prior * jacobian, color=GREY, linestyle="--", label="prior")
