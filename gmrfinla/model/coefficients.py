@@ -39,10 +39,11 @@ def _names_in(shared: Any) -> list[str]:
     return [] if shared is None else names
 
 
-def _setting(option: str, given: Any, coefficient: _Coefficient) -> Any:
+def _setting(given: Any, coefficient: _Coefficient) -> Any:
+    """What one option of control_fixed says of the coefficient, if anything."""
     if not isinstance(given, Mapping):
         return given
-    return next((given[key] for key in (*coefficient.keys, "default") if key in given), _DEFAULTS[option])
+    return next((given[key] for key in (*coefficient.keys, "default") if key in given), None)
 
 
 class FixedBlock:
@@ -57,12 +58,16 @@ class FixedBlock:
         self._code_alike(likelihoods)
         self._shareable: set[str] = set()
         self._coefficients: dict[str, _Coefficient] = {}
+        self._default_priors: dict[str, priors.Prior | None] = {}
         self.places: dict[tuple[str, str | None], Integers] = {}
         for one in likelihoods:
             for name, predictor in one.predictors.items():
                 columns = zip(predictor.fixed.names, predictor.fixed.terms, strict=True)
                 names = [self._add(one.name, name, predictor.prefix, *column) for column in columns]
                 self.places[one.name, name] = self._positions(names)
+                if INTERCEPT in predictor.fixed.names:
+                    intercept = names[predictor.fixed.names.index(INTERCEPT)]
+                    self._default_priors[intercept] = one.family.intercept_prior(name)
             prefix = f"{one.name}/" * (len(likelihoods) > 1)
             own = {prefix + name: prior for name, prior in one.family.parameters(one.observed).items()}
             self._coefficients |= {name: _Coefficient((), False, prior) for name, prior in own.items()}
@@ -151,8 +156,9 @@ class FixedBlock:
         self.other_priors: dict[int, priors.Prior] = {}
         for position, (name, coefficient) in enumerate(self._coefficients.items()):
             options = [option + "_intercept" * coefficient.is_intercept for option in ("mean", "prec", "prior")]
-            mean, prec, prior = (_setting(key, control.get(key, _DEFAULTS[key]), coefficient) for key in options)
-            prior = coefficient.prior or prior
+            said = {key: value for key in options if (value := _setting(control.get(key), coefficient)) is not None}
+            mean, prec, prior = (said.get(key, _DEFAULTS[key]) for key in options)
+            prior = coefficient.prior or (prior if said else self._default_priors.get(name))
             if isinstance(prior, priors.normal):
                 mean, prec, prior = prior.mean, prior.prec, None
             if prior is None:

@@ -10,6 +10,7 @@ from gmrfinla.errors import listing
 from gmrfinla.inference import strategy
 from gmrfinla.inference.importance import tail_of_weights, unit_errors
 from gmrfinla.results.hyperparameters import derived_draws
+from gmrfinla.results.prediction.linearisation import linearisation
 from gmrfinla.results.source import Source
 from gmrfinla.sparse import blas_threads
 
@@ -90,4 +91,5 @@ def check(fit: "Fit") -> Check:
     source = fit._source
     with blas_threads(source.objective.workspace.analysis.flops), np.errstate(all="ignore"):
         problems, figures = _approximation(source)
-        return Check((*fit.warnings, *_repeating_priors(source), *problems), figures)
+        curved, curvatures = linearisation(source)
+        return Check((*fit.warnings, *_repeating_priors(source), *problems, *curved), figures | curvatures)

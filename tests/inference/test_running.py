@@ -139,5 +139,5 @@ def test_sampled_skewness_agrees_with_the_exact(data):
     centre = fit._posterior.integration.points[0]
     skewness = Skewness(fit._objective.approximate(centre.theta, centre))
     exact, sampled = (skewness.of(skewness.fit.conditional.design, centre.variance, way) for way in (True, False))
-    assert exact.std() > 0.05  # there is something to get wrong
+    assert np.sqrt(np.mean(exact**2)) > 0.1  # there is something to get wrong
     assert np.sqrt(np.mean((exact - sampled) ** 2)) < 0.02

@@ -58,7 +58,8 @@ class Pointwise:
             if all(one.kind == "row" for one in units):
                 labels[name] = self.source.assembly.layout.likelihoods[name].frame.index
             else:
-                labels[name] = units[0].labels.append([one.labels for one in units[1:]])
+                order = np.argsort(np.concatenate([one.reads[:, 0] for one in units]), kind="stable")
+                labels[name] = units[0].labels.append([one.labels for one in units[1:]])[order]
         return labels
 
     def _positions(self) -> Floats:
@@ -66,7 +67,8 @@ class Pointwise:
         positions = []
         for batches in self.source.assembly.batches.values():
             rows = np.concatenate([np.zeros(0, int), *(batch.units.reads[:, 0] for batch in batches)])
-            positions.append(rows if all(batch.units.kind == "row" for batch in batches) else np.arange(len(rows)))
+            by_row = all(batch.units.kind == "row" for batch in batches)
+            positions.append(rows if by_row else rows.argsort(kind="stable").argsort())
         return np.concatenate(positions)
 
     @cached_property

@@ -52,6 +52,8 @@ def to_datatree(samples: "Samples", chains: int) -> Any:
         groups["log_likelihood"][safe(name)] = array(
             _log_likelihoods(samples, name), rows if by_row else f"{name}_unit"
         )
+        if any(batch.units.kind not in ("row", "site", "region") for batch in samples._source.assembly.batches[name]):
+            continue  # its rows are cells or integration points, and not observations
         groups["observed_data"][safe(name)] = xarray.DataArray(
             one.observed.y[seen], {rows: labelled(one.frame.index[seen])}, [rows]
         )

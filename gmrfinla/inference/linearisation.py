@@ -1,0 +1,117 @@
+"""Iterated linearisation, for units that give no third derivatives or whose weights follow the fit.
+
+Each round finds the mode of x, lets the caller expand its units there, and climbs in θ on that quadratic model,
+as penalised quasi-likelihood does (Breslow and Clayton 1993). The last quadratic model is the one to integrate.
+"""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.units import Expansion
+from gmrfinla.inference.conditional import Conditional, State
+from gmrfinla.inference.newton import NoMode, find_mode
+from gmrfinla.inference.point import Objective
+from gmrfinla.inference.posterior import Start
+from gmrfinla.inference.runner import Runner
+from gmrfinla.inference.search import climb
+from gmrfinla.inference.workspace import Workspace
+from gmrfinla.model.model import Model
+from gmrfinla.sparse import blas_threads
+
+_MOST_ROUNDS = 12
+_SETTLED = 0.15  # the largest move in a round, in sds
+_ROUGHLY = 0.05  # the squared distance to the mode of θ at which a round's climb ends
+_STEP = 0.02  # sds
+
+
+@dataclass(frozen=True)
+class Mode:
+    """`covariance` is of the watched rows, and `tangents` is that of x with them."""
+
+    conditional: Conditional
+    state: State
+    log_determinant: float
+    tangents: Floats
+    covariance: Floats
+
+    def tilt(self, exact: Model) -> Floats:
+        """The slope of −½ log |H| in the watched rows, with the rest of x following its mode.
+
+        A joint mode lacks this term of their marginal density, which matters if they govern the spread of x.
+        The change in H is taken from `exact`, the same model with true Hessians, which need not be definite.
+        """
+        conditional = Conditional(self.conditional.workspace.with_model(exact), self.conditional.theta)
+        here = zip(self.state.expansions, conditional.state(self.state.x, {}).expansions, strict=True)
+        gaps = [used.curvature - true.curvature for used, true in here]
+
+        def log_determinant(move: Floats) -> float:
+            state = conditional.state(self.state.x + move, {})
+            pairs = zip(state.expansions, gaps, strict=True)
+            expansions = tuple(Expansion(one.value, one.gradient, one.curvature + gap) for one, gap in pairs)
+            return conditional.factorize(replace(state, expansions=expansions)).log_determinant
+
+        steps = _STEP / np.sqrt(np.diag(self.covariance))
+        beside = np.array([log_determinant(move) for move in (self.tangents * steps).T])
+        return np.linalg.solve(self.covariance, (self.log_determinant - beside) / (2 * steps))
+
+
+class Expanded(NamedTuple):
+    """What a mode leads to. Both models have the first one's design, and their units read the same rows."""
+
+    quadratic: Model
+    searched: Model  # in the next round
+    may_end: bool = True
+
+
+class Settled(NamedTuple):
+    workspace: Workspace  # of the last quadratic model
+    start: Start
+    move: float  # of the watched rows in the last round, in sds; zero if that was small enough
+
+
+def _mode(workspace: Workspace, watched: Integers, theta: Floats, x: Floats) -> Mode:
+    conditional = Conditional(workspace, workspace.model.complete(theta))
+    state, factor, _ = find_mode(conditional, conditional.state(x, {}), {})
+    reader = conditional.design[watched]
+    tangents = factor.solve(reader.T.toarray())
+    return Mode(conditional, state, factor.log_determinant, tangents, reader @ tangents)
+
+
+def settle(
+    model: Model, x: Floats, watched: Integers, expand: Callable[[Mode], Expanded], progress: bool | None = False
+) -> Settled:
+    """Go round from `x` until the `watched` rows of the design stay put. Raises `NoMode` or `NotPositiveDefinite`."""
+    workspace, start, before = Workspace(model), Start(model.initial[model.free]), np.full(len(watched), np.inf)
+    with (
+        blas_threads(workspace.analysis.flops),
+        np.errstate(all="ignore"),
+        closing(Runner(Objective(workspace, ()), None, progress)) as runner,
+    ):
+        for number in range(_MOST_ROUNDS):
+            runner.stage(f"Linearising, round {number + 1}")
+            mode = _mode(workspace.with_model(model), watched, start.theta, x)
+            x, values, sds = mode.state.x, mode.state.eta[watched], np.sqrt(np.diag(mode.covariance))
+            move, before = float(np.max(np.abs(values - before) / sds)), values
+            if os.environ.get("V"):
+                print(
+                    number, round(__import__("time").process_time(), 1), move, start.theta, values.round(3), flush=True
+                )
+            quadratic, model, may_end = expand(mode)
+            del mode  # its curvatures can be large
+            workspace = workspace.with_model(quadratic)
+            if move < _SETTLED and may_end:
+                return Settled(workspace, start, 0.0)
+            runner.objective = Objective(workspace, (), corrected=False)
+            if len(start.theta):
+                point = runner.one(start.theta, None)
+                if point.failure:
+                    raise NoMode(point.failure)
+                point, curvature = climb(runner, point, start.curvature, _ROUGHLY)
+                start = Start(point.theta, curvature)
+    return Settled(workspace, start, move)
