@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from gmrfinla.errors import InputError, require_known, suggestion
+from gmrfinla.errors import InputError, require_known
 from gmrfinla.plots.canvas import GREY, REFERENCE, panels, plain, returned
 from gmrfinla.plots.intervals import draw_intervals
 from gmrfinla.results.fit import Fit
@@ -48,26 +48,20 @@ def pit(fit: Fit, likelihood: str | None = None, *, bins: int = 10, ax: Any = No
     return returned([own for *_, own in parts])
 
 
-def _covariate(fit: Fit, name: str, against: Any) -> pd.Series:
+def _covariate(fit: Fit, name: str, against: str | None) -> pd.Series:
     if against is None:
         return fit.cpo[name].scores["mean"].rename(f"leave-one-out mean of {name}")
-    frame = fit._assembly.layout.likelihoods[name].frame
-    if isinstance(against, str):
-        if against not in frame.columns:
-            raise InputError(
-                f"The model of {name!r} has no column {against!r}.{suggestion(against, frame.columns)} "
-                f"For a column that it does not use, give the values: against=data[{against!r}]."
-            )
-        return frame[against]
-    if np.shape(against) != (len(frame),):
-        raise InputError(f"`against` needs one value for each of the {len(frame)} fitted rows of {name!r}.")
-    return against if isinstance(against, pd.Series) else pd.Series(np.asarray(against))
+    frame = fit._assembly.layout.likelihoods[name].source
+    if not isinstance(against, str):
+        raise InputError(f"`against` must be the name of a column of the data, not a {type(against).__name__}.")
+    require_known(f"column in the data of {name!r}", [against], frame.columns)
+    return frame[against]
 
 
-def residuals(fit: Fit, likelihood: str | None = None, *, against: Any = None, ax: Any = None) -> Any:
+def residuals(fit: Fit, likelihood: str | None = None, *, against: str | None = None, ax: Any = None) -> Any:
     """Leave-one-out quantile residuals, Φ⁻¹(PIT), which are standard normal under a good model of any family.
 
-    They are drawn against each row's leave-one-out mean, or `against` a column of the model or a value for each row.
+    They are drawn against each row's leave-one-out mean, or `against` any column of the data.
     Each likelihood has a panel.
     """
     parts = _by_likelihood(fit, likelihood, ax)
@@ -83,7 +77,7 @@ def residuals(fit: Fit, likelihood: str | None = None, *, against: Any = None, a
         own.axhline(0, **REFERENCE)
         for limit in ndtri([0.025, 0.975]):
             own.axhline(limit, color=GREY, linewidth=0.8, linestyle=":")
-        own.set(xlabel=plain("covariate" if x.name is None else x.name), ylabel="quantile residual")
+        own.set(xlabel=plain(x.name), ylabel="quantile residual")
     return returned([own for *_, own in parts])
 
 

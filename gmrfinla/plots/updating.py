@@ -55,8 +55,9 @@ def _draw(fit: Fit, name: str, ax: "Axes", with_prior: bool) -> None:
     density = posterior.pdf(x) * jacobian
     (line,) = ax.plot(x, density, label="posterior")
     ax.fill_between(x, density, color=line.get_color(), alpha=0.15, linewidth=0)
-    # A prior's spike must not flatten the posterior, nor a vague prior hide under the axis.
-    top = max(1.1 * density.max(), ax.get_ylim()[1] if len(ax.lines) > 1 else 0)
+    # A spike at the end of a scale must not flatten the rest, nor a vague prior hide under the axis.
+    usual = np.interp(posterior.quantile([0.25, 0.5, 0.75]), x, density).max()
+    top = max(min(1.1 * density.max(), 4 * usual), ax.get_ylim()[1] if len(ax.lines) > 1 else 0)
     ax.set_ylim(-0.03 * top, top)
     prior = (_coefficient_prior if is_fixed else _hyperparameter_prior)(fit, name, x) if with_prior else None
     if prior is not None:

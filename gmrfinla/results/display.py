@@ -28,7 +28,9 @@ def _decimals(row: Sequence[float]) -> int:
     return 3 if size < 10 else 1 if size < 100 else 0
 
 
-def _number(value: float, decimals: int) -> str:
+def _number(value: float, row: Sequence[float]) -> str:
+    is_far_in_a_tail = min(abs(value), row[1]) >= 100
+    decimals = 0 if is_far_in_a_tail else _decimals(row)
     if abs(value) >= _LARGEST or (decimals > _MOST_DECIMALS and abs(value) < 1e-3):
         return f"{value:.2e}"
     return f"{value:z.{min(decimals, 12)}f}"
@@ -41,7 +43,7 @@ def _aligned(numbers: Sequence[str]) -> list[str]:
 
 
 def _cells(table: pd.DataFrame) -> list[tuple[str, ...]]:
-    rows = [[_number(value, _decimals(row)) for value in row] for row in table.to_numpy().tolist()]
+    rows = [[_number(value, row) for value in row] for row in table.to_numpy().tolist()]
     return list(zip(*map(_aligned, zip(*rows, strict=True)), strict=True))
 
 

@@ -21,11 +21,11 @@ def test_residuals_skip_rows_without_a_response(joint, data):
     for against, x in [("depth", data.depth), (None, joint.cpo["$a$"].scores["mean"])]:
         drawn = gi.plots.residuals(joint, "$a$", against=against).collections[0].get_offsets()
         np.testing.assert_allclose(drawn, np.column_stack([x, ndtri(pit)])[seen])
-    labels = gi.plots.residuals(joint, "day", against=data.kind[:50]).get_xticklabels()
+    labels = gi.plots.residuals(joint, "day", against="kind").get_xticklabels()
     assert [label.get_text() for label in labels] == [r"\$\bad{\$", r"\$x_1", "<script>"]
     with pytest.raises(gi.InputError, match="Did you mean 'depth'"):
         gi.plots.residuals(joint, "$a$", against="dept")
-    with pytest.raises(gi.InputError, match="each of the 50 fitted rows"):
+    with pytest.raises(gi.InputError, match="name of a column"):
         gi.plots.residuals(joint, "day", against=data.depth)
 
 

@@ -17,6 +17,7 @@ def test_each_row_is_rounded_to_its_spread_and_points_line_up():
         "narrow": [0.00123456, 0.0002, 0.00084, 0.00123, 0.00163],
         "wide": [18612.3, 18000.4, 1270.5, 13000.1, 2e8],
         "tiny": [2e-12, 1e-12, 1e-13, 2e-12, 4e-12],
+        "skewed": [2901.907, 22562.067, 8.1572, 62.7521, 24600.078],
     }
     lines = as_text(pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)).splitlines()
     assert [line.split() for line in lines[1:]] == [
@@ -24,6 +25,7 @@ def test_each_row_is_rounded_to_its_spread_and_points_line_up():
         ["narrow", "0.00123", "0.00020", "0.00084", "0.00123", "0.00163"],
         ["wide", "18612", "18000", "1270", "13000", "2.00e+08"],
         ["tiny", "2.00e-12", "1.00e-12", "1.00e-13", "2.00e-12", "4.00e-12"],
+        ["skewed", "2902", "22562", "8.157", "62.752", "24600"],
     ]
     assert len({tuple(point.start() for point in re.finditer(r"\.", lines[row])) for row in (1, 2, 4)}) == 1
 

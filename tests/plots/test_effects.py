@@ -31,6 +31,14 @@ def test_an_unordered_term_has_an_interval_for_each_label(fit):
     assert texts(ax.get_yticklabels()) == list("abcd")
 
 
+def test_a_part_and_a_copy_are_terms_too(data):
+    graph = gi.Graph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
+    formula = "y ~ f(site, model='bym2', graph=graph) + f(site, depth, copy='site', name='slope', fixed=False)"
+    areal = quick_fit(formula, data, env={"graph": graph})
+    for term in ("site/spatial", "slope"):
+        assert_forest_shows(gi.plots.effect(areal, term), areal.summary_random[term])
+
+
 def test_many_labels_are_ranked(data):
     many = quick_fit("y ~ f(row, hyper=held)", data.assign(row=np.arange(120) % 70), env=HELD)
     assert_forest_shows(gi.plots.effect(many, "row"), many.summary_random["row"].sort_values("mean", ascending=False))
