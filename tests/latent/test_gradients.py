@@ -13,7 +13,7 @@ def check(formula):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_each_model(name):
+def test_each_model(name, backend):
     case = MODELS[name]
     check(Formula("0 + x" if case.flat_level else "x").f(case.index, **case.free))
 

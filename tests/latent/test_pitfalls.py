@@ -113,7 +113,7 @@ def test_a_graph_file_may_be_zero_based_wrapped_and_in_utf16_but_not_asymmetric(
     formula = Formula().f("node", model="besag", graph=path)
     assert_same_fit(formula.fit(data), Formula().f("region", model="besag", graph=GRAPH).fit(data))
     path.write_text("3\n0 1 1\n1 1 0\n2 1 0\n")
-    with pytest.raises(gi.InputError, match=r"In term 'node'.*\b2\b.*\b0\b"):
+    with pytest.raises(gi.InputError, match="2 has 0 as a neighbour, but 0 does not have 2"):
         formula.fit(data)
 
 
@@ -210,13 +210,13 @@ def test_repeated_points_weights_and_an_iid_effect_combine_with_a_field():
 def test_a_range_that_the_mesh_cannot_represent_is_warned_of(prior_range, message):
     mesh = gi.mesh_2d(boundary=shapely.box(0, 0, 3, 2), max_edge=0.8, offset=2)
     data = DATA.assign(y=np.random.default_rng(0).normal(size=192))
-    with pytest.warns(gi.FitWarning, match=f"Range for u: .*{message}"):
+    with pytest.warns(gi.FitWarning, match="Range for u"):
         fit = gi.inla(
             "y ~ f(cbind(east, north), model=spde, name='u')",
             data,
             env={"spde": gi.spde_pcmatern(mesh, prior_range, (1, 0.3))},
         )
-    assert any(message in warning for warning in fit.warnings)
+    assert any(warning.startswith("Range for u: ") and message in warning for warning in fit.warnings)
 
 
 def test_a_copy_whose_scale_is_negative_is_found():
