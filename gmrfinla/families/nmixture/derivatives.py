@@ -84,7 +84,9 @@ class Derivatives:
     def _third_within(self, third: list[Floats], rows: list[Floats]) -> Floats:
         """E F‴[Σ, ·], from the `block_rows` of a stack of Σ."""
         means = [self._mean(part)[..., None] for part in self.slots.spread(third)]
-        return sum(means[x + y] * self.slots.within(x, rows[y]) for x, y in ((0, 0), (1, 0), (0, 1), (1, 1)))
+        within = self.slots.within
+        crossed = within(1, rows[0]) + within(0, rows[1])
+        return means[0] * within(0, rows[0]) + means[1] * crossed + means[2] * within(1, rows[1])
 
     def along(self, third: list[Floats], directions: Floats) -> Floats:
         """L‴[d, d, ·] for directions (units, k, stack)."""
@@ -108,7 +110,7 @@ class Derivatives:
         rows, pushed = self.slots.block_rows(covariance), _mixed_product(covariance, self._gaps)
 
         def block_trace(second: list[Floats]) -> Floats:
-            return sum(_mixed_product(row[:, None, :], part) for row, part in zip(rows, second, strict=True))
+            return _mixed_product(rows[0][:, None, :], second[0]) + _mixed_product(rows[1][:, None, :], second[1])
 
         traces = block_trace(self._second) + np.sum(self._gaps * pushed, axis=1, keepdims=True)
         crossed = sum(self._second[kind] * self.slots.within(kind, pushed) for kind in (0, 1))

@@ -42,7 +42,12 @@ class _Proposal:
         term = np.clip(found - member * len(self._extra), first, first + coverings.widths[place] - 1)
         distinct[is_open] += self._extra[term, member]
         mean = rng.standard_gamma(self._size + distinct) * self._odds[sites, members]
-        return distinct + rng.poisson(np.minimum(mean, _LARGEST_MEAN))
+        if not np.all(mean < _LARGEST_MEAN):
+            raise FitError(
+                "The posterior allows more than 1e15 animals at a site, so the data do not bound abundance. Give the "
+                "coefficients of 'p' and 'lambda' tighter priors in control_fixed, or add visits."
+            )
+        return distinct + rng.poisson(mean)
 
 
 def _given_counts(
@@ -84,4 +89,6 @@ def _draw(groups: Groups, etas: Floats, theta: Floats, rng: np.random.Generator)
 def draw_numbers(groups: Groups, etas: Floats, theta: Floats, rng: np.random.Generator) -> Integers:
     """(draws, sites), for predictors that are (draws, all that the likelihood reads)."""
     step = max(1, _ENTRIES_AT_ONCE // groups.terms)
-    return np.hstack([_draw(groups, etas[start : start + step].T, theta, rng) for start in range(0, len(etas), step)]).T
+    with np.errstate(all="ignore"):  # what overflows is refused when it is drawn
+        parts = [_draw(groups, etas[start : start + step].T, theta, rng) for start in range(0, len(etas), step)]
+    return np.hstack(parts).T

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from scipy.special import expit, logit
 
+from gmrfinla import priors
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError, listing
 from gmrfinla.families.base import Abundance, Data, Family, Observed
@@ -56,6 +57,10 @@ class NMixture(Family):
         if self.totals is None:
             return {}
         return {f"logit_{self.totals._fraction_name(row)}": prior for row, prior in self.totals._priors.items()}
+
+    def intercept_prior(self, predictor: str) -> priors.normal | None:
+        """The likelihood levels off as p tends to 0 and to 1, so a flat prior would leave the posterior improper."""
+        return priors.normal(mean=0, prec=1 / 2**2) if predictor == "p" else None
 
     def columns(self) -> tuple[str, ...]:
         return () if self.totals is None else self.totals._survey_columns()

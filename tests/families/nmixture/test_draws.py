@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gmrfinla import FitError
 from tests.families.nmixture.brute import Case
 
 SITES = [(12.0, [5, 2, 6], 0.3), (8.0, [], 0.5), (20.0, [3], 0.1)]
@@ -52,3 +53,9 @@ def test_a_large_count_pins_down_a_vague_region():
     shape, rate = 13_502.5, 0.1 + 1 / 14_000
     assert totals.mean() == pytest.approx(shape / rate, abs=4 * np.sqrt(shape / 1000) / rate)
     assert totals.std() == pytest.approx(np.sqrt(shape) / rate, rel=0.08)
+
+
+def test_an_unbounded_abundance_is_refused():
+    case = Case([(5, [], 0.5), (5, [1, 2], 0.5)])
+    with pytest.raises(FitError, match="do not bound abundance"):
+        case.family.draw_abundance(case.observed, case.eta[None] + 800, case.theta, np.random.default_rng(0))
