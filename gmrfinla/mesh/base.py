@@ -8,8 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from gmrfinla.archive import write_archive
-
 from . import elements, scales
 from .quality import Quality, assess
 
@@ -50,6 +48,8 @@ class BaseMesh(ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh to a file, which `gi.load` reopens."""
+        from gmrfinla.archive import write_archive  # nothing else here needs the rest of the package
+
         write_archive(path, "mesh", {"class": type(self).__name__, "parts": self._parts()})
 
     def _places(self, positions: np.ndarray) -> np.ndarray:
