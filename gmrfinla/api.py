@@ -20,6 +20,7 @@ from gmrfinla.model.likelihood import Likelihood, options_of
 from gmrfinla.model.observations import Observations
 from gmrfinla.results.fit import Fit
 from gmrfinla.results.source import Source
+from gmrfinla.sparse import blas_threads
 
 
 def _options(control_inla: Any, seed: int | None) -> Options:
@@ -115,7 +116,8 @@ def inla(
         scope = ChainMap(one._env, dict(env or {}), one._variables, variables)
         rows = frame if one._frame is None else one._frame
         observations.append(Observations(one, rows, scope, len(likelihoods) > 1, na_action == "drop"))
-    assembly = Assembly.of(observations, shared, control_fixed)
+    with blas_threads(0):
+        assembly = Assembly.of(observations, shared, control_fixed)
     begin = None if start is None else start._source.start_for(assembly.model)
     objective, posterior = infer(Workspace(assembly.model), options, begin, executor, progress)
     fit = Fit(Source(assembly, objective, posterior, options, copy.deepcopy((shared, control_fixed))))

@@ -9,7 +9,7 @@ from gmrfinla.arrays import Floats, Integers
 from gmrfinla.families.base import Abundance
 from gmrfinla.latent.domains import selector
 from gmrfinla.model.build import Assembly
-from gmrfinla.results.abundance import _describing
+from gmrfinla.results.abundance import describe_sites
 from gmrfinla.results.hyperparameters import natural_draws, without_a_mean
 from gmrfinla.results.tables import groups_of, table_of_draws
 
@@ -57,7 +57,7 @@ class PooledScenarios:
 
     def _totals(self, by: str | list[str] | None, unseen: bool) -> tuple[Integers, pd.Index]:
         names, first = [by] if isinstance(by, str) else list(by or []), self._animals[0]
-        sites = pd.concat([_describing(self._likelihoods[name], part.rows, names) for name, part in first.items()])
+        sites = pd.concat([describe_sites(self._likelihoods[name], part.rows, names) for name, part in first.items()])
         codes, labels = groups_of(sites, names or None)
         sums = selector(codes, len(labels)).astype(np.int64)
         numbers = (np.hstack([part.numbers - part.seen * unseen for part in one.values()]) for one in self._animals)

@@ -19,18 +19,18 @@ from gmrfinla.arrays import Floats
 from gmrfinla.ecology.nearby import nearby_integration
 from gmrfinla.ecology.pooled import Outcome, PooledScenarios
 from gmrfinla.errors import FitError, FitWarning, InputError, listing, require_known
-from gmrfinla.families import Family
-from gmrfinla.families.base import Abundance
 from gmrfinla.families.nmixture.totals import RegionalTotals
 from gmrfinla.inference.point import Objective
 from gmrfinla.inference.posterior import Posterior, Start, infer
 from gmrfinla.inference.runner import hidden
-from gmrfinla.inference.sampling import Draws, draw
+from gmrfinla.inference.sampling import draw
 from gmrfinla.inference.strategy import Options
+from gmrfinla.inference.workers import Workers
 from gmrfinla.inference.workspace import Workspace
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Layout
 from gmrfinla.model.observations import Observations
+from gmrfinla.results.abundance import counts_animals, draw_sites
 from gmrfinla.results.doubts import doubts_about
 from gmrfinla.results.fit import Fit
 from gmrfinla.results.tables import checked_count
@@ -73,15 +73,6 @@ def _fractions(scenarios: int | pd.DataFrame, named: dict[str, priors.Prior], rn
     return fractions
 
 
-def _animals(assembly: Assembly, one: Observations, draws: Draws, rng: np.random.Generator) -> Abundance:
-    rows = assembly.rows_read_by(one.name)
-    etas = draws.of(assembly.model.design, rows).T + assembly.model.offset[rows]
-    thetas, members = zip(*draws.by_theta(assembly.layout.likelihood_theta[one.name]), strict=True)
-    parts = [one.family.draw_abundance(one.observed, etas[m], t, rng) for t, m in zip(thetas, members, strict=True)]
-    numbers = np.vstack([part.numbers for part in parts])[np.argsort(np.concatenate(members))]
-    return parts[0]._replace(numbers=numbers.astype(np.int32) if numbers.max() < 2**31 else numbers)
-
-
 @dataclass(frozen=True)
 class _Scenario:
     """What a worker needs: the fit at the priors' centres, from which every scenario starts."""
@@ -112,11 +103,7 @@ class _Scenario:
             model.complete(integration.draws[rng.integers(len(integration.draws), size=self.draws)]),
             draws.of(model.design, assembly.fixed.rows).T,
             {name: draws.of(model.design, table.rows).T.astype(np.float32) for name, table in assembly.random.items()},
-            {
-                one.name: _animals(assembly, one, draws, rng)
-                for one in likelihoods
-                if type(one.family).draw_abundance is not Family.draw_abundance
-            },
+            {one.name: draw_sites(assembly, one, draws, rng) for one in likelihoods if counts_animals(one)},
         )
         return outcome, doubts
 
@@ -162,7 +149,7 @@ def pool_scenarios(
     objective, posterior = infer(Workspace(assembly.model), source.options, start, executor, progress)
     thetas = None if refit else min(-(-_POOLED_THETAS // len(fractions)), draws)
     scenario = _Scenario(assembly, objective, posterior, uncertain, draws, thetas)
-    running = (executor.map if executor else map)(scenario, fractions.to_numpy(), rng.spawn(len(fractions)))
+    running = Workers(executor).map(scenario, fractions.to_numpy(), rng.spawn(len(fractions)))
     bar = tqdm(running, "Scenarios", len(fractions), leave=False, delay=0 if progress else 3, disable=hidden(progress))
     outcomes, doubts = zip(*bar, strict=True)
     messages = list(dict.fromkeys(doubt for some in (doubts_about(assembly, posterior), *doubts) for doubt in some))

@@ -17,8 +17,18 @@ class Approximation:
     def __init__(self, conditional: Conditional, start: State, sites: Sites) -> None:
         self.conditional, self.model, self.sites = conditional, conditional.model, sites
         self.state, self.factor, self._remaining = find_mode(conditional, start, sites)
-        self.inverse = self.factor.selected_inverse()
-        self.covariances = [r.covariance(self.inverse, conditional.scales) for r in conditional.workspace.readers]
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """H⁻¹ on the pattern."""
+        return self.factor.selected_inverse()
+
+    @cached_property
+    def covariances(self) -> list[Floats]:
+        """Of each batch's predictors, by unit."""
+        return [
+            reader.covariance(self.inverse, self.conditional.scales) for reader in self.conditional.workspace.readers
+        ]
 
     def _arguments(self, index: int) -> tuple[Floats, Floats]:
         batch = self.model.batches[index]

@@ -72,6 +72,8 @@ def find_mode(conditional: Conditional, state: State, sites: Sites) -> tuple[Sta
         try:
             factor, is_true = conditional.factorize(state), True
         except NotPositiveDefinite:
+            if conditional.is_quadratic(sites):
+                raise
             factor, is_true = conditional.factorize(state, definite=True), False
         step = factor.solve(state.gradient)
         if is_true and conditional.is_quadratic(sites):

@@ -1,5 +1,6 @@
 """Refitting without some units, warm-started and on the same symbolic analysis."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +49,9 @@ class _Silenced(Units):
         return Sensitivity(self._quiet(pull), direct - unwanted, self._quiet(mixed))
 
 
-def refit_without(objective: Objective, posterior: Posterior, silent: list[Mask]) -> tuple[Objective, Posterior]:
+def refit_without(
+    objective: Objective, posterior: Posterior, silent: list[Mask], executor: Executor | None
+) -> tuple[Objective, Posterior]:
     """`silent` marks the units to leave out, for each of the first batches."""
     model = objective.workspace.model
     batches = list(model.batches)
@@ -58,4 +61,4 @@ def refit_without(objective: Objective, posterior: Posterior, silent: list[Mask]
     workspace = objective.workspace.with_model(replace(model, batches=tuple(batches)))
     centre = posterior.integration.points[0]
     options = Options(posterior.diagnostics.strategy, posterior.integration.name)
-    return infer(workspace, options, Start(centre.theta, posterior.curvature, replace(centre, sites={})))
+    return infer(workspace, options, Start(centre.theta, posterior.curvature, replace(centre, sites={})), executor)

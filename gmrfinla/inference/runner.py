@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.workers import Workers
 
 _QUIET_SECONDS = 3.0
 
@@ -16,7 +17,7 @@ class Runner:
     """With `progress=None` the bar appears once a fit has run for a few seconds, unless output goes to a file."""
 
     def __init__(self, objective: Objective, executor: Executor | None = None, progress: bool | None = False) -> None:
-        self.objective, self.executor, self.count = objective, executor, 0
+        self.objective, self.count, self._workers = objective, 0, Workers(executor)
         self._bar = tqdm(
             unit=" fits",
             leave=False,
@@ -44,8 +45,7 @@ class Runner:
 
     def many(self, thetas: Sequence[Floats], nears: Sequence[Point | None]) -> list[Point]:
         """Independent evaluations, in order."""
-        apply = self.executor.map if self.executor else map
-        return [self._counted(point) for point in apply(self.objective, thetas, nears)]
+        return [self._counted(point) for point in self._workers.map(self.objective, thetas, nears)]
 
 
 def hidden(progress: bool | None) -> bool | None:

@@ -13,7 +13,8 @@ STRATEGIES = ("auto", "gaussian", "simplified.laplace", "ep")
 
 _WEAK = 0.012
 _CHEAP_FOR_EP = 5e7
-_CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8}
+_CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8, 4: 5e5}
+_CHEAP_FOR_CCD = 1e8
 _TIGHT_SD = 0.25  # a hyperparameter known this well on its internal scale is close to Gaussian
 
 
@@ -56,6 +57,8 @@ def can_afford_ep(workspace: Workspace) -> bool:
 def choose_integration(workspace: Workspace, peak: Peak) -> str:
     size = len(peak.point.theta)
     if size > 3:
-        return "ccd" if size <= 5 else "axes"
+        if size == 4 and workspace.work < _CHEAP_FOR_GRID[size]:
+            return "grid"
+        return "ccd" if size <= 5 and workspace.work < _CHEAP_FOR_CCD else "axes"
     is_tight = np.linalg.norm(peak.axes, axis=1).max() < _TIGHT_SD
     return "ccd" if workspace.work > _CHEAP_FOR_GRID[size] * (1 if is_tight else 30) else "grid"

@@ -42,8 +42,11 @@ def tilt(units: Units, theta: Floats, centre: Floats, quadratic: Expansion, mean
     sd = np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
     nodes, weights = units.nodes(mean, sd)
     points = mean + sd * nodes
-    gap = points - centre
-    stand_in = quadratic.value + gap * (quadratic.gradient[:, 0] - 0.5 * quadratic.curvature[:, 0, 0] * gap)
+    curvature, gap = quadratic.curvature[:, 0, 0], points - mean
+    slope = quadratic.gradient[:, 0] - curvature * (mean - centre)
+    level = quadratic.value + (mean - centre) * (quadratic.gradient[:, 0] + slope) / 2
+    # Beside a likelihood that is not concave, a cavity can be improper. It is then taken as flat.
+    stand_in = level + gap * (slope - 0.5 * np.minimum(curvature, sd**-2) * gap)
     values = np.nan_to_num(units.values(points[..., None], theta), nan=-np.inf)
     weights, log_ratio = normalised(np.log(weights) + values - stand_in)
     offset = (weights * nodes).sum(axis=0)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gmrfinla.arrays import Integers
+from gmrfinla.capacity import require_memory
 from gmrfinla.inference.local import LocalDesign
 from gmrfinla.model.model import Model
 from gmrfinla.sparse import Analysis, Pattern
@@ -30,7 +31,18 @@ class Workspace:
             local.attach(self.pattern)
         self.prior_entries = [self.pattern.locate(*pair) for pair in prior_pairs]
         self.analysis = Analysis(self.pattern)
+        self._require_memory()
         self.subspace = Subspace(model.constraints, model.pins)
+
+    def _require_memory(self) -> None:
+        """Two factors are alive at a time, and a few copies of the constraints' dense columns."""
+        count = self.model.constraints.shape[0] + len(self.model.pins)
+        factors, constraints = 2 * self.analysis.memory_bytes, 8 * count * (6 * self.model.size + 3 * count)
+        what, remedy = f"A model with {self.model.size:,} latent values", "Use a coarser mesh, or fewer groups."
+        if constraints > factors:
+            what += f" and {self.model.constraints.shape[0]:,} constraints"
+            remedy = "Use fewer replicates or groups, or a model that needs no constraint, such as 'ar1'."
+        require_memory(factors + constraints + 100 * self.pattern.nnz, what, remedy)
 
     def with_model(self, model: Model) -> "Workspace":
         """For a model that differs only in its units' log-likelihoods."""

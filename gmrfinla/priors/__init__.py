@@ -7,6 +7,8 @@ from gmrfinla.priors.classical import Laplace as laplace
 from gmrfinla.priors.classical import LogGamma as loggamma
 from gmrfinla.priors.classical import LogitBeta as logitbeta
 from gmrfinla.priors.classical import Normal as normal
+from gmrfinla.priors.covariance import LKJ as lkj
+from gmrfinla.priors.covariance import Wishart as wishart
 from gmrfinla.priors.own import Custom as custom
 from gmrfinla.priors.pc_correlation import PCCorrelationOne as pc_cor1
 from gmrfinla.priors.pc_correlation import PCCorrelationZero as pc_cor0
@@ -25,6 +27,7 @@ __all__ = [
     "fixed",
     "flat",
     "laplace",
+    "lkj",
     "loggamma",
     "logitbeta",
     "normal",
@@ -38,4 +41,5 @@ __all__ = [
     "pc_prec",
     "pc_range",
     "pc_sigma",
+    "wishart",
 ]

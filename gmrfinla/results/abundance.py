@@ -6,6 +6,7 @@ import pandas as pd
 from gmrfinla.arrays import Integers
 from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families import Family
+from gmrfinla.families.base import Abundance
 from gmrfinla.inference.sampling import Draws
 from gmrfinla.latent.domains import selector
 from gmrfinla.model.build import Assembly
@@ -13,7 +14,7 @@ from gmrfinla.model.observations import Observations
 from gmrfinla.results.tables import groups_of
 
 
-def _describing(one: Observations, rows: Integers, names: list[str]) -> pd.DataFrame:
+def describe_sites(one: Observations, rows: Integers, names: list[str]) -> pd.DataFrame:
     """The columns to group by, for the sites that these rows stand for."""
     frame = one.source if "likelihood" in one.source else one.source.assign(likelihood=one.name)
     require_known(f"column of likelihood {one.name!r} for `by`", names, frame.columns)
@@ -29,24 +30,30 @@ def _describing(one: Observations, rows: Integers, names: list[str]) -> pd.DataF
     return frame[names].iloc[rows]
 
 
+def counts_animals(one: Observations) -> bool:
+    return type(one.family).draw_abundance is not Family.draw_abundance
+
+
+def draw_sites(assembly: Assembly, one: Observations, draws: Draws, rng: np.random.Generator) -> Abundance:
+    """The numbers at one likelihood's sites, for each draw."""
+    rows = assembly.rows_read_by(one.name)
+    etas = draws.of(assembly.model.design, rows).T + assembly.model.offset[rows]
+    thetas, members = zip(*draws.by_theta(assembly.layout.likelihood_theta[one.name]), strict=True)
+    parts = [one.family.draw_abundance(one.observed, etas[m], t, rng) for t, m in zip(thetas, members, strict=True)]
+    numbers = np.vstack([part.numbers for part in parts])[np.argsort(np.concatenate(members))]
+    return parts[0]._replace(numbers=numbers.astype(np.int32) if numbers.max() < 2**31 else numbers)
+
+
 def draw_totals(
     assembly: Assembly, draws: Draws, by: str | list[str] | None, unseen: bool, rng: np.random.Generator
 ) -> tuple[Integers, pd.Index]:
     """(groups, draws), and the groups' labels."""
     likelihoods = list(assembly.layout.likelihoods.values())
-    counting = [one for one in likelihoods if type(one.family).draw_abundance is not Family.draw_abundance]
+    counting = list(filter(counts_animals, likelihoods))
     names, numbers, described = [by] if isinstance(by, str) else list(by or []), [], []
     for one in counting or likelihoods:
-        rows = assembly.rows_read_by(one.name)
-        etas = draws.of(assembly.model.design, rows).T + assembly.model.offset[rows]
-        parts = [
-            (which, one.family.draw_abundance(one.observed, etas[which], theta, rng))
-            for theta, which in draws.by_theta(assembly.layout.likelihood_theta[one.name])
-        ]
-        sites = parts[0][1]
-        numbers.append(np.empty((len(sites.rows), len(etas)), np.int64))
-        for which, part in parts:
-            numbers[-1][:, which] = (part.numbers - part.seen * unseen).T
-        described.append(_describing(one, sites.rows, names))
+        sites = draw_sites(assembly, one, draws, rng)
+        numbers.append((sites.numbers - sites.seen * unseen).T.astype(np.int64))
+        described.append(describe_sites(one, sites.rows, names))
     codes, labels = groups_of(pd.concat(described), names or None)
     return selector(codes, len(labels)).T.astype(np.int64) @ np.vstack(numbers), labels

@@ -22,6 +22,11 @@ _LARGE_UNIT_ERROR = 0.1
 _LARGE_SKEWNESS = 0.9
 _HEAVY_TAIL = 0.7
 _FEW_NODES = 100  # with more, small errors add up to heavy weights even where every marginal is right
+_GUIDES = {
+    "error of the approximation, in sds": f" (fine below {_LARGE_UNIT_ERROR})",
+    "largest skewness": f" (fine below {_LARGE_SKEWNESS})",
+    "Pareto k": f" (fine below {_HEAVY_TAIL}, and not judged with over {_FEW_NODES} latent values)",
+}
 _MCMC = "Confirm what matters with fit.mcmc()."
 
 
@@ -39,7 +44,14 @@ class Check:
     def __repr__(self) -> str:
         verdict = "No reason was found to distrust this fit." if self.ok else "Take care with this fit:"
         listed = [textwrap.fill(problem, 100, initial_indent="- ", subsequent_indent="  ") for problem in self.problems]
-        return "\n".join([verdict, *listed, "", *(f"{name}: {value:.2g}" for name, value in self.figures.items())])
+        return "\n".join(
+            [
+                verdict,
+                *listed,
+                "",
+                *(f"{name}: {value:.2g}{_GUIDES.get(name, '')}" for name, value in self.figures.items()),
+            ]
+        )
 
 
 def _repeating_priors(source: Source) -> list[str]:

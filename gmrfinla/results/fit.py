@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gmrfinla.errors import InputError
+from gmrfinla.errors import listing
 from gmrfinla.families.areal import Areal
 from gmrfinla.families.nonlinear import Nonlinear
 from gmrfinla.inference.point import Objective
@@ -281,25 +282,26 @@ class Fit:
         block: float | None = None,
         level_sets: int | None = None,
         refits: int | None = None,
+        executor: Executor | None = None,
     ) -> CrossValidation:
         """Predict each unit from the data outside its group. With no groups named, this is `cpo`.
 
         Args:
             by: columns whose values make the groups.
-            block: the side of square spatial blocks that do.
+            block: the side of square blocks that do. They are in the coordinates `by`, or else the spatial term's.
             level_sets: each unit is left out with those whose predictors have this many of the highest
                 posterior correlations with its own, itself included (Liu and Rue 2022).
             refits: how many groups may be refitted where the formula cannot be trusted. By default, as many as are
                 cheap, and at least three.
+            executor: runs the evaluations of those refits.
         """
-        ways = {groups.by_columns: by, groups.by_blocks: block, groups.by_correlation: level_sets}
-        chosen = [way(self._pointwise, value) for way, value in ways.items() if value is not None]  # type: ignore[operator]
-        if len(chosen) > 1:
-            raise InputError("Give only one of `by`, `block` and `level_sets`.")
-        refits = None if refits is None else checked_count(refits, "refits", least=0)
-        if not chosen:
-            return self.cpo if refits is None else CPO(self._pointwise, leave_one_out(self._pointwise, refits))
-        return CrossValidation(self._pointwise, leave_groups_out(self._pointwise, chosen[0], refits))
+        refits, pointwise = None if refits is None else checked_count(refits, "refits", least=0), self._pointwise
+        grouping = groups.grouping(pointwise, by, block, level_sets)
+        if grouping is not None:
+            return CrossValidation(pointwise, leave_groups_out(pointwise, grouping, refits, executor))
+        if refits is not None or executor is not None:
+            return CPO(pointwise, leave_one_out(pointwise, refits, executor))
+        return self.cpo
 
     def check(self) -> Check:
         """Whether to trust the fit, and what to do if not."""
@@ -330,4 +332,4 @@ class Fit:
         return fit_as_html(self)
 
     def __repr__(self) -> str:
-        return f"<Fit of {len(self._fixed.labels)} fixed effects and {len(self._random)} terms; see .summary()>"
+        return f"<Fit: {listing([*self._fixed.labels, *self._random], 8)}; see .summary()>"

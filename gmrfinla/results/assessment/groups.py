@@ -5,6 +5,7 @@ import pandas as pd
 
 from gmrfinla.arrays import Integers
 from gmrfinla.errors import InputError, require_known
+from gmrfinla.formula.columns import as_numbers
 from gmrfinla.model.observations import Observations
 from gmrfinla.priors.base import POSITIVE, checked_number
 from gmrfinla.results.assessment.pointwise import Pointwise
@@ -26,11 +27,10 @@ def _partition(pointwise: Pointwise, described: dict[str, pd.DataFrame]) -> Grou
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]), codes
 
 
-def by_columns(pointwise: Pointwise, by: str | list[str]) -> Grouping:
-    names, likelihoods = [by] if isinstance(by, str) else list(by), pointwise.source.assembly.layout.likelihoods
-    for one in likelihoods.values():
-        require_known(f"column of likelihood {one.name!r} for `by`", names, one.source.columns)
-    return _partition(pointwise, {name: one.source[names] for name, one in likelihoods.items()})
+def _columns(one: Observations, by: str | list[str]) -> pd.DataFrame:
+    names = [by] if isinstance(by, str) else list(by)
+    require_known(f"column of likelihood {one.name!r} for `by`", names, one.source.columns)
+    return one.source[names]
 
 
 def _places(pointwise: Pointwise, one: Observations) -> pd.DataFrame:
@@ -42,17 +42,10 @@ def _places(pointwise: Pointwise, one: Observations) -> pd.DataFrame:
                 return pd.DataFrame(mesh.coordinates(use.index))
     if getattr(one.source, "active_geometry_name", None):
         return pd.DataFrame(one.source.representative_point().get_coordinates().to_numpy())
-    raise InputError(f"Likelihood {one.name!r} has no spatial term and no geometry, so no blocks. Use `by`.")
+    raise InputError(f"Likelihood {one.name!r} has no spatial term, so name its coordinates: by=['x', 'y'].")
 
 
-def by_blocks(pointwise: Pointwise, side: float) -> Grouping:
-    side = checked_number(side, "`block`", POSITIVE)
-    places = {name: _places(pointwise, one) for name, one in pointwise.source.assembly.layout.likelihoods.items()}
-    corner = pd.concat(places.values()).min()
-    return _partition(pointwise, {name: (own - corner) // side for name, own in places.items()})
-
-
-def by_correlation(pointwise: Pointwise, level_sets: int) -> Grouping:
+def _by_correlation(pointwise: Pointwise, level_sets: int) -> Grouping:
     """Each unit with those whose predictors are most correlated with its own; equal correlations count once."""
     source, level_sets = pointwise.source, checked_count(level_sets, "level_sets", least=1)
     centre = source.posterior.integration.points[0]
@@ -72,3 +65,25 @@ def by_correlation(pointwise: Pointwise, level_sets: int) -> Grouping:
             members = np.union1d(nearest[level <= level_sets], [unit])
             left_out_for.append(groups.setdefault(tuple(members), len(groups)))
     return [np.array(members) for members in groups], np.array(left_out_for)
+
+
+def grouping(
+    pointwise: Pointwise, by: str | list[str] | None, block: float | None, level_sets: int | None
+) -> Grouping | None:
+    """None if no groups are named."""
+    likelihoods = pointwise.source.assembly.layout.likelihoods
+    if by is None and block is None:
+        return None if level_sets is None else _by_correlation(pointwise, level_sets)
+    if level_sets is not None:
+        raise InputError("`level_sets` makes its own groups, so it cannot be used with `by` or `block`.")
+    described = {
+        name: _places(pointwise, one) if by is None else _columns(one, by) for name, one in likelihoods.items()
+    }
+    if block is not None:
+        side, described = (
+            checked_number(block, "`block`", POSITIVE),
+            {k: v.apply(as_numbers) for k, v in described.items()},
+        )
+        corner = pd.concat(described.values()).min()
+        described = {name: (own - corner) // side for name, own in described.items()}
+    return _partition(pointwise, described)

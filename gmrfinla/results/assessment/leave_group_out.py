@@ -4,6 +4,7 @@ A group is treated as one wide unit. Taking its members' quadratics out of the j
 leaves their posterior without the group, and its density says how to reweight θ.
 """
 
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -109,7 +110,9 @@ def _predict_units(
     )
 
 
-def leave_groups_out(pointwise: Pointwise, grouping: Grouping, refits: int | None) -> pd.DataFrame:
+def leave_groups_out(
+    pointwise: Pointwise, grouping: Grouping, refits: int | None, executor: Executor | None = None
+) -> pd.DataFrame:
     """`log_cpo` and `method`, for each unit."""
     source, slots, (members, left_out_for) = pointwise.source, _Slots(pointwise), grouping
     integration, widths = source.posterior.integration, np.array([slots.widths[own].sum() for own in members])
@@ -143,5 +146,5 @@ def leave_groups_out(pointwise: Pointwise, grouping: Grouping, refits: int | Non
             log_cpo[served] = normalised(np.log(rule.weights)[:, None] + rule.components(np.array(found)[:, served]))[1]
 
         strain = np.where(sizes < 0, np.inf, theta_strain(pointwise, weights))
-        methods = refit_the_worst(pointwise, strain, members.__getitem__, record, refits)
+        methods = refit_the_worst(pointwise, strain, members.__getitem__, record, refits, executor)
     return pd.DataFrame({"log_cpo": log_cpo, "method": methods[left_out_for]})

@@ -1,5 +1,7 @@
 """CPO: by taking each unit's quadratic out of the fit, and by a refit where that cannot be trusted."""
 
+from concurrent.futures import Executor
+
 import numpy as np
 import pandas as pd
 
@@ -32,7 +34,7 @@ def _skew_correction(pointwise: Pointwise) -> Floats:
     return np.concatenate(corrections)
 
 
-def leave_one_out(pointwise: Pointwise, refits: int | None = None) -> pd.DataFrame:
+def leave_one_out(pointwise: Pointwise, refits: int | None = None, executor: Executor | None = None) -> pd.DataFrame:
     """`log_cpo` and `method`, for each unit."""
     integration, (weights, log_cpo) = pointwise.source.posterior.integration, pointwise.left_out()
     correction = _skew_correction(pointwise)
@@ -49,5 +51,5 @@ def leave_one_out(pointwise: Pointwise, refits: int | None = None) -> pd.DataFra
     def record(unit: int, objective: Objective, posterior: Posterior) -> None:
         log_cpo[unit] = integration.log_evidence - posterior.integration.log_evidence + own_error[unit]
 
-    methods = refit_the_worst(pointwise, strain, np.atleast_1d, record, refits)
+    methods = refit_the_worst(pointwise, strain, np.atleast_1d, record, refits, executor)
     return pd.DataFrame({"log_cpo": log_cpo, "method": methods})

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def refit_the_worst(
     members: Callable[[int], Integers],
     record: Callable[[int, Objective, Posterior], None],
     most: int | None,
+    executor: Executor | None,
 ) -> Floats:
     """Refit without each group whose strain is above one, worst first. The result names each group's method."""
     source, ends = pointwise.source, np.cumsum([len(batch.rows) for _, batch in pointwise.batches])
@@ -41,7 +43,7 @@ def refit_the_worst(
     for group in np.argsort(-strain)[: min(most, np.sum(strain > 1))]:
         silent: list[Mask] = np.split(np.isin(np.arange(ends[-1]), members(group)), ends[:-1])
         try:
-            objective, posterior = refit_without(source.objective, source.posterior, silent)
+            objective, posterior = refit_without(source.objective, source.posterior, silent, executor)
         except FitError:
             continue
         if not posterior.diagnostics.not_converged:
