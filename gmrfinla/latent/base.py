@@ -66,6 +66,7 @@ class Effect:
     parts: tuple[str, ...] = ()
     scaling: float | None = None  # what `scale_model` came to, for a version with more nodes to reuse
     notes: tuple[str, ...] = ()
+    basis: sp.csr_array | None = None  # to the nodes, if the model is in other coordinates
 
 
 class Definition(ABC):

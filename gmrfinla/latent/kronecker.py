@@ -4,8 +4,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats
+from gmrfinla.capacity import require_memory
 from gmrfinla.latent.base import LatentModel
-from gmrfinla.sparse import Pattern
+from gmrfinla.sparse import Analysis, Pattern
+
+_SMALL = 5_000_000  # entries, below which there is no need to estimate
+
+
+def _require_memory(outer: LatentModel, inner: LatentModel) -> None:
+    """Even the pattern may be too large to build, so the factor's size is estimated from those of its two parts."""
+    entries = 2.0 * outer.pattern.nnz * inner.pattern.nnz
+    if entries < _SMALL:
+        return
+    first, second = (Analysis(model.pattern).factor_entries for model in (outer, inner))
+    coupled = min(outer.pattern.nnz - outer.size, inner.pattern.nnz - inner.size) > 0
+    # Eliminating along one factor fills blocks as large as the other. Nested dissection saves about half of that.
+    factor = min(first * inner.size**2, second * outer.size**2) / 2 if coupled else first * second
+    what = f"{outer.size:,} groups of {inner.size:,} nodes"
+    remedy = "Use a coarser mesh, or fewer groups. With few sites, a term on the sites themselves needs no mesh."
+    require_memory(250 * entries + 32 * factor, what, remedy)
 
 
 class Kronecker(LatentModel):
@@ -13,6 +30,7 @@ class Kronecker(LatentModel):
 
     def __init__(self, outer: LatentModel, inner: LatentModel) -> None:
         self.outer, self.inner, self._split = outer, inner, len(inner.hyperparameters)
+        _require_memory(outer, inner)
         both_ways = inner.pattern.matrix(np.ones(inner.pattern.nnz)).tocoo()
         rows = np.add.outer(outer.pattern.rows.astype(np.int64) * inner.size, both_ways.row).ravel()
         cols = np.add.outer(outer.pattern.cols.astype(np.int64) * inner.size, both_ways.col).ravel()

@@ -19,6 +19,7 @@ from gmrfinla.latent.groups import replicates
 from gmrfinla.latent.kronecker import Kronecker
 from gmrfinla.latent.matern import Spde
 from gmrfinla.latent.own import Custom
+from gmrfinla.latent.reduced import without_constraints
 from gmrfinla.latent.unstructured import Bartlett, variance_position
 from gmrfinla.mesh import BaseMesh
 from gmrfinla.model.likelihood import options_of
@@ -127,7 +128,10 @@ class Term:
                 )
             prefix = "" if self._variance else "Group"
             groups.adopt(configure([replace(h, label=prefix + h.label) for h in groups.hyperparameters], hyper, name))
-        self.model = self.combine(self.axes, self._constrained(effect))
+        inner = self._constrained(effect)
+        if "extraconstr" not in options:
+            self.axes["index"] = without_constraints(effect, inner, self._repeats(self.axes))
+        self.model = self.combine(self.axes, inner if self.axes["index"] is effect else self.axes["index"].model)
 
     @property
     def kind(self) -> str:
@@ -165,13 +169,16 @@ class Term:
     def _constrained(self, effect: Effect) -> LatentModel:
         """The index's model with its sum-to-zero constraint, unless its builder has seen to that."""
         wanted = self.options.get("constr", getattr(self.options.get("model"), "constr", False))
-        if not wanted or effect.model.constraints.shape[0] or effect.parts:
+        if not wanted or effect.model.constraints.shape[0] or effect.parts or effect.basis is not None:
             return effect.model
         return Constrained(effect.model, effect.domain.volumes()[None], np.zeros(1))
 
+    def _repeats(self, axes: dict[str, Effect]) -> int:
+        return int(np.prod([axes[role].model.size for role in self.roles[1:]]))
+
     def combine(self, axes: dict[str, Effect], inner: LatentModel) -> LatentModel:
         """Repeat the index's model over groups and replicates, with `extraconstr` in each or across all."""
-        repeats = int(np.prod([axes[role].model.size for role in self.roles[1:]]))
+        repeats = self._repeats(axes)
         matrix: Floats = np.zeros((0, 0))
         values: Floats = np.zeros(0)
         nodes = self._summing(axes["index"])
@@ -192,7 +199,8 @@ class Term:
     def _summing(effect: Effect, part: str | None = None) -> sp.csr_array:
         """From the model's stacked parts to their sum, or to one of them."""
         chosen = [part in (None, name) for name in effect.parts] or [True]
-        return sp.csr_array(sp.kron(np.array([chosen], float), sp.eye_array(effect.domain.size)))
+        summing = sp.csr_array(sp.kron(np.array([chosen], float), sp.eye_array(effect.domain.size)))
+        return summing if effect.basis is None else summing @ effect.basis
 
     def rows(self, use: Use) -> sp.csr_array:
         """The design of one use, on this term's nodes."""

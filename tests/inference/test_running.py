@@ -1,8 +1,11 @@
 import multiprocessing
+import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import distributed
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,8 +13,10 @@ from scipy.special import expit
 
 import gmrfinla as gi
 from gmrfinla.families import autodiff
-from gmrfinla.inference import search, workspace
+from gmrfinla.inference import search, workers, workspace
+from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.skewness import Skewness
+from gmrfinla.inference.workers import Workers
 from tests.support import assert_gradient_matches_differences, quick_fit
 
 PRIOR = {"prec": gi.priors.pc_prec(1, 0.05)}
@@ -141,3 +146,29 @@ def test_sampled_skewness_agrees_with_the_exact(data):
     exact, sampled = (skewness.of(skewness.fit.conditional.design, centre.variance, way) for way in (True, False))
     assert np.sqrt(np.mean(exact**2)) > 0.1  # there is something to get wrong
     assert np.sqrt(np.mean((exact - sampled) ** 2)) < 0.02
+
+
+def test_a_process_that_dies_gives_a_clear_error():
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
+        pytest.raises(gi.FitError, match="worker died"),
+    ):
+        list(Workers(executor).map(os._exit, [1]))
+
+
+def test_dask_workers_agree_and_a_killed_one_loses_nothing(data, fit, monkeypatch):
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client:
+        victims, counted, sent = [next(iter(client.run(os.getpid).values()))], Runner._counted, []
+
+        def kill_midway(runner, point):
+            if runner.count > 20 and victims:
+                os.kill(victims.pop(), signal.SIGTERM)
+            return counted(runner, point)
+
+        monkeypatch.setattr(Runner, "_counted", kill_midway)
+        monkeypatch.setattr(workers, "_pickled", lambda f, pickled=workers._pickled: sent.append(f) or pickled(f))
+        spread = gi.inla(FORMULA, data, "poisson", executor=client.get_executor())
+    np.testing.assert_allclose(numbers(spread), numbers(fit), rtol=1e-8)
+    assert not victims
+    assert len(sent) == 1

@@ -13,6 +13,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats, Integers
+from gmrfinla.errors import InputError
 from gmrfinla.inference.sampling import Draws
 from gmrfinla.latent.base import Effect
 from gmrfinla.latent.constrained import Constrained
@@ -39,6 +40,11 @@ def _wider_axis(term: Term, role: str, columns: list[pd.Series]) -> Effect:
     values = effect.domain.widened(pd.concat(columns).rename(columns[0].name)) if columns else None
     if values is None:
         return effect
+    if effect.basis is not None:
+        raise InputError(
+            "With so many constraints it cannot take new index values after the fit. "
+            "Add those rows to the data with a missing response, and fit again."
+        )
     overrides: dict[str, Any] = {"values": values} | ({"_scaling": effect.scaling} if effect.scaling else {})
     wider = term.build_axis(role, **overrides, **({"constr": False} if role == "index" else {}))
     wider.model.hyperparameters = effect.model.hyperparameters
