@@ -27,6 +27,8 @@ def _options(control_inla: Any, seed: int | None) -> Options:
     control = options_of("control_inla", control_inla, ("strategy", "int_strategy"))
     strategy = str(control.get("strategy", "auto")).replace("_", ".")
     int_strategy = control.get("int_strategy", "auto")
+    if strategy in ("laplace", "adaptive"):
+        raise InputError(f"There is no strategy {strategy!r}. Leave it out, or use 'ep', the most accurate.")
     require_known("strategy", [strategy], STRATEGIES)
     require_known("int_strategy", [int_strategy], ["auto", *INTEGRATORS])
     if seed is not None and (not hasattr(seed, "__index__") or seed < 0):

@@ -5,6 +5,20 @@ import importlib
 from collections.abc import Iterable
 from typing import Any
 
+_ON_DEMAND = "Leave it out: criteria, fitted values and marginals are worked out when you first read them."
+_FROM_R_INLA = {  # names for which the nearest of ours would mislead
+    "control_compute": _ON_DEMAND,
+    "control_predictor": f"{_ON_DEMAND} A spatial term builds its own projector.",
+    "control_mode": "To begin where an earlier fit ended, pass start=fit.",
+    "lincomb": "Call fit.lincomb(...) after the fit.",
+    "num_threads": "Pass executor= to use several cores.",
+    "diagonal": "Leave it out: constraints are exact, and no jitter is needed.",
+    "linear": "Write the covariate as a fixed effect, with its prior in control_fixed.",
+    "clinear": "Write it as a non-linear predictor, such as exp(b) * x for a positive slope.",
+    "iid2d": "Correlated effects are a group: f(id, group=kind, control_group={'model': 'unstructured'}).",
+}
+_FROM_R_INLA |= dict.fromkeys(("iid3d", "iidkd"), _FROM_R_INLA["iid2d"])
+
 
 class InputError(ValueError):
     """The data, the formula or an option cannot be used as given. The message says what to change."""
@@ -34,7 +48,9 @@ def suggestion(name: Any, choices: Iterable[Any]) -> str:
 
 def unknown(what: str, name: Any, choices: Iterable[Any]) -> InputError:
     """The error for a name that is not among the choices."""
-    choices = list(choices)
+    if advice := _FROM_R_INLA.get(str(name).replace(".", "_")):
+        return InputError(f"Unknown {what}: {name!r}. {advice}")
+    choices = list(dict.fromkeys(choices))
     valid = f" The choices are {listing(choices, most=30)}." if choices else " There are none to choose from."
     return InputError(f"Unknown {what}: {name!r}.{suggestion(name, choices)}{valid}")
 

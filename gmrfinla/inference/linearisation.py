@@ -4,7 +4,6 @@ Each round finds the mode of x, lets the caller expand its units there, and clim
 as penalised quasi-likelihood does (Breslow and Clayton 1993). The last quadratic model is the one to integrate.
 """
 
-import os
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -98,10 +97,6 @@ def settle(
             mode = _mode(workspace.with_model(model), watched, start.theta, x)
             x, values, sds = mode.state.x, mode.state.eta[watched], np.sqrt(np.diag(mode.covariance))
             move, before = float(np.max(np.abs(values - before) / sds)), values
-            if os.environ.get("V"):
-                print(
-                    number, round(__import__("time").process_time(), 1), move, start.theta, values.round(3), flush=True
-                )
             quadratic, model, may_end = expand(mode)
             del mode  # its curvatures can be large
             workspace = workspace.with_model(quadratic)

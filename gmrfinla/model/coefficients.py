@@ -153,12 +153,14 @@ class FixedBlock:
                 keys = dict.fromkeys(key for coefficient in applies for key in coefficient.keys)
                 require_known(f"name in control_fixed[{option!r}]", given, [*keys, "default"])
         self.means, self.precisions = np.zeros(len(self.names)), np.zeros(len(self.names))
+        self.by_default = np.zeros(len(self.names), bool)
         self.other_priors: dict[int, priors.Prior] = {}
         for position, (name, coefficient) in enumerate(self._coefficients.items()):
             options = [option + "_intercept" * coefficient.is_intercept for option in ("mean", "prec", "prior")]
             said = {key: value for key in options if (value := _setting(control.get(key), coefficient)) is not None}
             mean, prec, prior = (said.get(key, _DEFAULTS[key]) for key in options)
             prior = coefficient.prior or (prior if said else self._default_priors.get(name))
+            self.by_default[position] = not said and prior is None
             if isinstance(prior, priors.normal):
                 mean, prec, prior = prior.mean, prior.prec, None
             if prior is None:

@@ -27,7 +27,7 @@ def options_of(name: str, given: Any, choices: tuple[str, ...]) -> dict[str, Any
 def _family(family: Any, link: str | None) -> Family:
     if isinstance(family, Family):
         return family if link is None else replace(family, link=link)
-    name = family.lower() if isinstance(family, str) else None
+    name = {"normal": "gaussian"}.get(family.lower(), family.lower()) if isinstance(family, str) else None
     if name not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     return FAMILIES[name](link)

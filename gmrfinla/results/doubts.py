@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from gmrfinla import priors
 from gmrfinla.errors import listing
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.model.build import Assembly
+from gmrfinla.model.model import Model
 
+_DEFAULT_PRECISIONS = (priors.loggamma(1, 5e-5), priors.loggamma(1, 5e-4))
 _SEPARATED_SD = 5.0  # of a predictor on a log or logit scale: a factor of 150
 
 
@@ -30,6 +33,35 @@ def _separation(assembly: Assembly, posterior: Posterior) -> list[str]:
     return doubts
 
 
+def _overruling_slopes(assembly: Assembly, posterior: Posterior) -> list[str]:
+    """The default prior is vague only for a slope of modest size."""
+    fixed, centre = assembly.layout.fixed, posterior.integration.points[0]
+    mean, variance = centre.mean[assembly.fixed.rows], centre.variance[assembly.fixed.rows]
+    pulled = fixed.precisions * np.abs(mean) * np.sqrt(variance) > 0.5  # by this many posterior sds
+    overruled = fixed.by_default & (pulled | (fixed.precisions * variance > 0.8))
+    if not overruled.any():
+        return []
+    return [
+        f"The default prior, with sd 32, holds {listing(assembly.fixed.labels[overruled])} near zero against the "
+        "data. Rescale the response or the covariate, or widen the prior: control_fixed={'prec': 0} is flat."
+    ]
+
+
+def _overruling_precisions(model: Model, posterior: Posterior) -> list[str]:
+    """Nor is the default prior of a precision vague for a standard deviation below about 0.01."""
+    names, sds = [], np.sqrt(np.diag(np.linalg.inv(posterior.curvature)))
+    for position, value, sd in zip(model.free, posterior.integration.points[0].theta, sds, strict=True):
+        one = model.hyperparameters[position]
+        if one.prior in _DEFAULT_PRECISIONS and one.prior.rate * np.exp(value) > max(3, 1 / sd):  # type: ignore[attr-defined]
+            names.append(one.name)
+    if not names:
+        return []
+    return [
+        f"The default prior holds {listing(names)} below what the data say, so intervals are too wide. "
+        "Rescale the response, or give a prior on its scale, such as gi.priors.pc_prec(u, 0.01)."
+    ]
+
+
 def doubts_about(assembly: Assembly, posterior: Posterior) -> list[str]:
     model, diagnostics = assembly.model, posterior.diagnostics
     names = np.array([model.hyperparameters[position].name for position in model.free], object)
@@ -43,4 +75,6 @@ def doubts_about(assembly: Assembly, posterior: Posterior) -> list[str]:
     }
     doubts = [message.format(listing(names[list(which)])) for message, which in messages.items() if which]
     theta = model.complete(posterior.integration.points[0].theta)
-    return doubts + _separation(assembly, posterior) + assembly.doubts(theta)
+    separation = _separation(assembly, posterior)
+    slopes = [] if separation or assembly.layout.fixed.doubts else _overruling_slopes(assembly, posterior)
+    return doubts + separation + slopes + _overruling_precisions(model, posterior) + assembly.doubts(theta)

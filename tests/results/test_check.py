@@ -71,3 +71,15 @@ def test_a_strongly_skewed_posterior_is_flagged_and_mcmc_gets_it_right():
     exact_sd = (row["0.975quant"] - row["0.025quant"]) / 3.92
     assert row["median_error"] == pytest.approx((fit.summary_fixed["0.5quant"].iloc[0] - row["0.5quant"]) / exact_sd)
     assert result.samples.to_datatree()["posterior"].sizes == {"chain": 2, "draw": 800}
+
+
+@pytest.mark.parametrize(
+    ("units", "message"), [(1e4, "holds 'x' near zero"), (100, "holds 'x' near"), (1e-3, "'Precision for y' below")]
+)
+def test_a_default_prior_that_overrules_the_data_is_named(units, message):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=60)
+    y = 2 + 3 * x + rng.normal(size=60)
+    assert not gi.inla("y ~ x", {"x": x, "y": y}).warnings
+    with pytest.warns(gi.FitWarning, match=message):
+        gi.inla("y ~ x", {"x": x, "y": units * y})
