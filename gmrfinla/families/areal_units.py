@@ -90,3 +90,21 @@ class SumUnits(Units):
         pull -= outer.curvature[:, 0] * (with_sum * second + 0.5 * trace * first)
         direct = inner.direct + 0.5 * trace[:, 0] @ inner.mixed[:, 0]
         return Sensitivity(pull, direct, first[:, :, None] * inner.mixed)
+
+    def bend(self, eta: Floats, theta: Floats, directions: Floats) -> Floats:
+        total, first, second, third = self._parts(eta)
+        outer = self.of_sum.expand(total, theta)
+        cubic = 2 * self.of_sum.sensitivity(total, theta, np.ones((len(eta), 1, 1))).pull  # φ‴
+        squares, curvature = directions**2, outer.curvature[:, 0]
+        along = np.einsum("suk,uk->su", directions, first)[..., None]
+        across = np.einsum("suk,uk->su", squares, second)[..., None]
+        bent = (cubic * along**2 - curvature * across) * first - 2 * curvature * along * second * directions
+        return bent + outer.gradient * third * squares
+
+    def follow_ridge(self, eta: Floats, theta: Floats, covariance: Floats, directions: Floats) -> Floats:
+        """As `NonlinearUnits.follow_ridge`, with S for g."""
+        total, first, second, _ = self._parts(eta)
+        across = np.einsum("suk,uk->su", directions**2, second) - np.einsum("ukk,uk->u", covariance, second)
+        along = directions * np.einsum("suk,uk->su", directions, first)[..., None]
+        along -= np.einsum("uij,uj->ui", covariance, first)
+        return -2 * self.of_sum.expand(total, theta).curvature[:, 0] * (across[..., None] * first - second * along)

@@ -5,7 +5,7 @@ independent given λ, so they are the units, and the criteria do not depend on h
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +32,7 @@ class Cox(Family):
     links = ("log",)
     arguments = ("E",)
     discrete = True
+    is_all_seen: ClassVar[bool] = True
 
     @property
     def known(self) -> tuple[str, ...]:
@@ -98,6 +99,8 @@ class Cox(Family):
 @dataclass(frozen=True)
 class Thinned(Cox):
     """A point at s is seen with probability p(s). Those missed are a Poisson process of intensity λ (1 − p)."""
+
+    is_all_seen = False
 
     def draw_abundance(self, observed: Observed, etas: Floats, theta: Floats, rng: np.random.Generator) -> Abundance:
         count, data, seen = len(observed.frame), self.data(observed), observed.seen.astype(int)

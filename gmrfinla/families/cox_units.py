@@ -27,6 +27,9 @@ class CellUnits(Units):
         self._cells, self._slots = np.nonzero(members >= 0)
         self._starts = np.searchsorted(self._cells, np.arange(len(members)))
         self._data = {name: values[members[members >= 0]] for name, values in data.items()}
+        self._plain = None
+        if family.is_all_seen:
+            self._plain = [self._by_cell(1.0 * self._data[name][:, None]) for name in ("y", "E")]
 
     def _by_row(self, etas: Floats) -> Floats:
         return etas.reshape(*etas.shape[:-2], *self._shape)[..., self._cells, self._slots, :]
@@ -40,6 +43,9 @@ class CellUnits(Units):
         return on_rows(self.family, "term", self._by_row(etas), self._data, orders)
 
     def values(self, etas: Floats, theta: Floats) -> Floats:
+        if self._plain is not None:  # the criteria ask for hundreds of values of every row
+            is_point, weights = self._plain
+            return np.einsum("suk,uk->su", etas, is_point) - np.einsum("suk,uk->su", np.exp(etas), weights)
         return np.add.reduceat(self._derivatives(etas, 0)[0], self._starts, axis=-1)
 
     def gradients(self, etas: Floats, theta: Floats) -> Floats:

@@ -18,6 +18,8 @@ from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.families.links import LINKS, Link
 from gmrfinla.families.nonlinear_rows import column_data, on_rows, parameters_of, tried
+from gmrfinla.families.nonlinear_units import NonlinearUnits
+from gmrfinla.families.units import Units
 from gmrfinla.priors import Prior
 from gmrfinla.priors.base import checked_number
 from gmrfinla.priors.hyperparameter import Hyperparameter
@@ -150,6 +152,10 @@ class Nonlinear(Family):
                 f"{listing(observed.frame.index[bad])}, at {dict(zip(self.components, levels.tolist(), strict=True))}. "
                 f"Check the columns {listing(self.known) or 'it reads'} there, or give `start` other values."
             )
+
+    def units(self, observed: Observed) -> list[Units]:
+        plain: list[Any] = super().units(observed)
+        return [NonlinearUnits(self, one.reads, one.labels, one.data, one.weights) for one in plain]
 
     def link_of(self, predictor: str) -> Link:
         return LINKS["identity"] if predictor in self.components else self.base.link_of(predictor)

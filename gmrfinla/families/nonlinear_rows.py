@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,15 +9,15 @@ import numpy as np
 
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, listing
-from gmrfinla.families.autodiff import Data
+from gmrfinla.families.autodiff import Data, compiled
 from gmrfinla.families.observed import Observed
 from gmrfinla.formula.columns import as_numbers
 
 _ROWS = 4096
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _kernel(owner: Any, method: str, orders: tuple[int, ...], eta: jax.Array, data: Data) -> list[jax.Array]:
+def _kernel(task: tuple[Any, str, tuple[int, ...]], eta: jax.Array, data: Data) -> list[jax.Array]:
+    owner, method, orders = task
     functions = [getattr(owner, method)]
     for _ in range(max(orders)):
         functions.append(jax.jacfwd(functions[-1]))
@@ -34,7 +33,8 @@ def on_rows(owner: Any, method: str, eta: Floats, data: Data, orders: tuple[int,
         for start in range(0, len(flat), _ROWS):
             chosen = np.minimum(np.arange(start, start + _ROWS), len(flat) - 1)
             rows = chosen % shape[-1]
-            parts = _kernel(owner, method, orders, flat.take(chosen, axis=0), {k: v[rows] for k, v in data.items()})
+            own = {name: values[rows] for name, values in data.items()}
+            parts = compiled(_kernel)((owner, method, orders), flat.take(chosen, axis=0), own)
             for result, part in zip(results, parts, strict=True):
                 result[start : start + _ROWS] = np.asarray(part)[: len(flat) - start]
     return [result.reshape(*shape, *result.shape[1:]) for result in results]

@@ -49,7 +49,8 @@ class Target:
         """Those that it depends on."""
         return list(self.one.predictors) if self.is_whole else [self.predictor]
 
-    def _family_columns(self) -> list[str]:
+    @property
+    def family_columns(self) -> list[str]:
         """Those that the family itself reads at a new row. The rest only group the fitted rows."""
         family = self.one.family.base if isinstance(self.one.family, Areal) else self.one.family
         if not self.is_whole or "site" in family.arguments:
@@ -70,7 +71,7 @@ class Target:
             **{name: frame[key] for key, name in arguments.items() if name not in frame and key in frame}
         )
         columns = list(dict.fromkeys(c for name in self.predictors for c in self.one.predictors[name].columns))
-        plain = [*arguments.values(), *self._family_columns()]
+        plain = [*arguments.values(), *self.family_columns]
         needed = [*(columns if self.terms is None else self.terms.columns), *plain]
         incomplete = {column for name in self.predictors for column in self.one.predictors[name].incomplete(frame)}
         for name in needed:

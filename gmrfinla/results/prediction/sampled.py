@@ -28,6 +28,7 @@ def _from_family(
     target, assembly = request.targets[name], request.widened.assembly
     one, observed = target.one, target.observed(request.prepared[name].iloc[part])
     usable = np.all([~np.isnan(eta[:, 0]) for eta in etas], axis=0) & ~np.isnan(target.multiplier(observed.frame))
+    usable &= observed.frame[target.family_columns].notna().all(axis=1).to_numpy()
     observed = target.observed(observed.frame[usable])
     own = draws.of(assembly.model.design, assembly.fixed.rows.start + assembly.layout.fixed.places[one.name, None])
     values = np.full(etas[0].shape, np.nan)

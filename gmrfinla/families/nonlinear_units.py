@@ -1,0 +1,34 @@
+"""Rows whose log-likelihood is φ(g(components))."""
+
+from typing import Any
+
+import numpy as np
+
+from gmrfinla.arrays import Floats
+from gmrfinla.families.autodiff import AutodiffUnits
+from gmrfinla.families.nonlinear_rows import on_rows
+
+
+class NonlinearUnits(AutodiffUnits):
+    density: Any
+
+    def follow_ridge(self, eta: Floats, theta: Floats, covariance: Floats, directions: Floats) -> Floats:
+        """What to add to ℓ‴[d, d, ·] when bending a draw d, so that it keeps to a curved ridge of the posterior.
+
+        Precise data fix g and leave the components free along a curve. With J = ∇g and G = ∇²g, ℓ‴ has the terms
+        φ″ (G[d, d] J + 2 (J·d) G d), and only the first leads back to the curve. This makes them 3 φ″ G[d, d] J.
+        It has mean zero and is orthogonal to d, so the draws keep their means and third cumulants.
+        """
+        family, count = self.density, len(self.density.components)
+        columns = {f"column {name}": self.data[f"column {name}"] for name in family.known}
+        value, slope, hessian = on_rows(family, "combined_row", eta[:, :count], columns, (0, 1, 2))
+        outer = AutodiffUnits(family.base, self.reads[:, count - 1 :], self.labels, self.data, self.weights)
+        curvature = outer.expand(np.column_stack([value, eta[:, count:]]), theta).curvature[:, 0, :1]
+        moves, covariance = directions[..., :count], covariance[:, :count, :count]
+        turned = np.einsum("uij,suj->sui", hessian, moves)
+        across = np.einsum("sui,sui->su", turned, moves) - np.einsum("uij,uij->u", hessian, covariance)
+        along = turned * np.einsum("sui,ui->su", moves, slope)[..., None]
+        along -= np.einsum("uij,ujk,uk->ui", hessian, covariance, slope)
+        added = np.zeros(directions.shape)
+        added[..., :count] = -2 * curvature * (across[..., None] * slope - along)
+        return added
