@@ -7,14 +7,18 @@ from gmrfinla.ecology.centres_simulation import simulate_centres, simulate_point
 from gmrfinla.ecology.nmixture import simulate_nmixture, simulate_totals
 from gmrfinla.ecology.occupancy import simulate_occupancy
 from gmrfinla.ecology.scenarios import pool_scenarios
+from gmrfinla.ecology.spread import Landscape, SpreadFit, fit_spread, simulate_spread
 from gmrfinla.families.nmixture.family import NMixture, NMixtureNB
 from gmrfinla.families.nmixture.totals import RegionalTotals
 
 __all__ = [
+    "Landscape",
     "NMixture",
     "NMixtureNB",
     "RegionalTotals",
+    "SpreadFit",
     "activity_centres",
+    "fit_spread",
     "pool_scenarios",
     "simulate_captures",
     "simulate_car",
@@ -22,5 +26,6 @@ __all__ = [
     "simulate_nmixture",
     "simulate_occupancy",
     "simulate_points",
+    "simulate_spread",
     "simulate_totals",
 ]

@@ -1,7 +1,7 @@
 """The posterior of a model that differs only a little from one already fitted.
 
 The mode of θ is found anew, and the earlier posterior of θ is moved there whole. That spares the curvature and the
-integration, which take most of a fit's evaluations. Given θ, nothing is borrowed.
+integration, which take most of a fit's evaluations.
 """
 
 from contextlib import closing
@@ -10,14 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from gmrfinla.arrays import Floats
-from gmrfinla.errors import FitError
 from gmrfinla.families.units import Expansion, Sensitivity, Units
-from gmrfinla.inference.conditional import Site
+from gmrfinla.inference.conditional import Site, Sites
 from gmrfinla.inference.integration import Integration
+from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.point import Objective, Point
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import climb
+from gmrfinla.model.model import Model
 from gmrfinla.sparse import blas_threads
 
 _NEAR = 0.25  # a squared distance in posterior sds, from which one Newton step ends the search
@@ -45,22 +46,32 @@ class _Held(Units):
         return Sensitivity(np.zeros_like(eta), np.zeros(0), np.zeros((*eta.shape, 0)))
 
 
+def with_held_priors(model: Model, earlier: Model, sites: Sites) -> Model:
+    """Each prior that is not normal becomes the Gaussian that matched it in the earlier fit, so nothing iterates."""
+    by_name = {
+        name: pair
+        for index, site in sites.items()
+        if earlier.batches[index].units.kind == "prior"
+        for name, pair in zip(earlier.batches[index].units.labels, np.column_stack(site), strict=True)
+    }
+
+    def held(units: Units) -> Units:
+        return _Held(units, Site(*np.array([by_name[name] for name in units.labels]).T))
+
+    batches = (replace(one, units=held(one.units)) if one.units.kind == "prior" else one for one in model.batches)
+    return replace(model, batches=tuple(batches))
+
+
 def _mode(objective: Objective, centre: Point, curvature: Floats) -> tuple[Point, Floats]:
     """The last point of the search, and the step that remains."""
-    model = objective.workspace.model
-    held = {index: site for index, site in centre.sites.items() if not model.batches[index].units.smooth}
-    batches = [replace(b, units=_Held(b.units, held[i])) if i in held else b for i, b in enumerate(model.batches)]
-    workspace = objective.workspace.with_model(replace(model, batches=tuple(batches)))
-    matched = {index: site for index, site in centre.sites.items() if index not in held}
-    with closing(Runner(replace(objective, workspace=workspace, matched=tuple(matched)))) as runner:
-        point = runner.one(centre.theta, replace(centre, sites=matched))
+    with closing(Runner(objective)) as runner:
+        point = runner.one(centre.theta, centre)
         if point.failure:
-            raise FitError(f"No posterior could be found: {point.failure}.")
+            raise NoMode(point.failure)
         point, curvature = climb(runner, point, curvature, _NEAR)
     step = np.linalg.solve(curvature, point.gradient)
-    if point.gradient @ step > _NEAR:
-        raise FitError("The search for the hyperparameters did not converge.")
-    return replace(point, sites=dict(sorted((point.sites | held).items()))), step
+    # Where the search stalled short of that, the step is not to be trusted.
+    return point, step * (point.gradient @ step <= _NEAR)
 
 
 def nearby_integration(objective: Objective, earlier: Posterior, count: int, rng: np.random.Generator) -> Integration:

@@ -16,10 +16,11 @@ from tqdm import tqdm
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
-from gmrfinla.ecology.nearby import nearby_integration
+from gmrfinla.ecology.nearby import nearby_integration, with_held_priors
 from gmrfinla.ecology.pooled import Outcome, PooledScenarios
-from gmrfinla.errors import FitError, FitWarning, InputError, listing, require_known
+from gmrfinla.errors import FitWarning, InputError, listing, require_known
 from gmrfinla.families.nmixture.totals import RegionalTotals
+from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.point import Objective
 from gmrfinla.inference.posterior import Posterior, Start, infer
 from gmrfinla.inference.runner import hidden
@@ -29,11 +30,13 @@ from gmrfinla.inference.workers import Workers
 from gmrfinla.inference.workspace import Workspace
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Layout
+from gmrfinla.model.model import Batch
 from gmrfinla.model.observations import Observations
 from gmrfinla.results.abundance import counts_animals, draw_sites
 from gmrfinla.results.doubts import doubts_about
 from gmrfinla.results.fit import Fit
 from gmrfinla.results.tables import checked_count
+from gmrfinla.sparse import NotPositiveDefinite
 
 _POOLED_THETAS = 200  # how many values of θ the scenarios share out among them
 
@@ -84,21 +87,27 @@ class _Scenario:
     draws: int
     thetas: int | None  # None for an integration of the scenario's own
 
+    @property
+    def _priors(self) -> list[Batch]:
+        return [batch for batch in self.objective.workspace.model.batches if batch.units.kind == "prior"]
+
     def __call__(self, fractions: Floats, rng: np.random.Generator) -> tuple[Outcome, list[str]]:
         layout, earlier, doubts = self.assembly.layout, self.posterior, list[str]()
         likelihoods = _with_known(self.assembly, self.uncertain, fractions)
         assembly = Assembly(Layout(likelihoods, layout.terms, layout.copies, layout.fixed))
-        model, centre, integration = assembly.model, earlier.integration.points[0], None
+        batches = (*(batch for own in assembly.batches.values() for batch in own), *self._priors)
+        model, centre, draws = replace(assembly.model, batches=batches), earlier.integration.points[0], None
         objective = replace(self.objective, workspace=self.objective.workspace.with_model(model))
         if self.thetas is not None:
-            with suppress(FitError):  # a scenario too far from the centre gets the whole search
+            with suppress(NoMode, NotPositiveDefinite):  # a scenario too far from the centre gets the whole search
                 integration = nearby_integration(objective, earlier, self.thetas, rng)
-        if integration is None:
+                draws = draw(objective, integration, self.draws, rng)
+        if draws is None:
             options = Options(earlier.diagnostics.strategy, earlier.integration.name, int(rng.integers(2**31)))
             start = Start(centre.theta, earlier.curvature, replace(centre, sites={}))
             objective, posterior = infer(objective.workspace, options, start)
             integration, doubts = posterior.integration, doubts_about(assembly, posterior)
-        draws = draw(objective, integration, self.draws, rng)
+            draws = draw(objective, integration, self.draws, rng)
         outcome = Outcome(
             model.complete(integration.draws[rng.integers(len(integration.draws), size=self.draws)]),
             draws.of(model.design, assembly.fixed.rows).T,
@@ -125,7 +134,8 @@ def pool_scenarios(
         scenarios: how many to draw from those priors, or a frame like the result's `fractions`.
         draws: from each scenario's posterior.
         refit: whether each scenario integrates over the hyperparameters anew. By default it finds their mode, and
-            takes the shape of their posterior from a fit at the priors' centres, which is many times faster.
+            takes the shape of their posterior from a fit at the priors' centres, and a lasso's Gaussian
+            stand-in from `fit`. That is many times faster.
         executor: runs the scenarios, with the same results.
         seed: by default the fit's.
         progress: whether to show a progress bar. By default a long run shows one.
@@ -145,8 +155,9 @@ def pool_scenarios(
 
     centres = np.concatenate([totals._fractions[list(totals._priors)] for totals in uncertain.values()])
     assembly = Assembly.of(_with_known(source.assembly, uncertain, centres), *source.coefficient_options)
-    start = source.start_for(assembly.model)
-    objective, posterior = infer(Workspace(assembly.model), source.options, start, executor, progress)
+    sites = source.posterior.integration.points[0].sites
+    model = assembly.model if refit else with_held_priors(assembly.model, source.model, sites)
+    objective, posterior = infer(Workspace(model), source.options, source.start_for(model), executor, progress)
     thetas = None if refit else min(-(-_POOLED_THETAS // len(fractions)), draws)
     scenario = _Scenario(assembly, objective, posterior, uncertain, draws, thetas)
     running = Workers(executor).map(scenario, fractions.to_numpy(), rng.spawn(len(fractions)))
