@@ -1,0 +1,81 @@
+"""What the population model renews in each round of the engine's linearisation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gmrfinla.ecology.spread.ceiling import ceiling_site
+from gmrfinla.ecology.spread.family import Spread, rows_of
+from gmrfinla.ecology.spread.guess import first_guess
+from gmrfinla.ecology.spread.reach import unexpected_animals
+from gmrfinla.ecology.spread.stages import Site
+from gmrfinla.ecology.spread.study import Study
+from gmrfinla.ecology.spread.surveys import MOST_IN_A_CELL
+from gmrfinla.errors import FitError
+from gmrfinla.inference.linearisation import Expanded, Mode, settle
+from gmrfinla.inference.newton import NoMode
+from gmrfinla.inference.posterior import Start
+from gmrfinla.inference.workspace import Workspace
+from gmrfinla.model.build import Assembly
+from gmrfinla.sparse import NotPositiveDefinite
+
+_TILTED_IN = 2  # the first round whose shapes and hyperparameters come from the data. A tilt is dear, so once.
+
+
+class _Rounds:
+    """It renews the noise's shapes, the ceiling's site and the coefficients' tilt."""
+
+    def __init__(self, assemble: Callable[[Spread], Assembly], study: Study) -> None:
+        self._assemble, self._count, size = assemble, 0, len(study.priors)
+        self._tilt, self._tie = np.zeros(size), Site.flat(size)
+        self.family = Spread(study=study, shapes=np.ones(study.live.sum()), site=Site.flat(size))
+        first = assemble(self.family)
+        self.rows, (self.start, shapes) = rows_of(first), first_guess(first, self.family)
+        self.family = self.quadratic = replace(self.family, shapes=shapes)
+
+    def _sites(self, mode: Mode) -> tuple[Site, Site]:
+        """The tilt and the ceiling together: for the quadratic model, and for the next search."""
+        study, precision = self.family.study, np.linalg.inv(mode.covariance)
+        values = mode.state.eta[self.rows[study.coefficients]]
+        plain = Site(precision @ values, precision) - self.family.site
+        if self._count == _TILTED_IN:
+            self._tilt = mode.tilt(self._assemble(replace(self.family, exact=True)).model)
+        force = Site(self._tilt + self._tie.linear - self._tie.precision @ values, np.zeros_like(precision))
+        site = force + ceiling_site(study, *(plain + force).moments())
+        if self._count == _TILTED_IN:
+            # The tilt holds only nearby, and could push a weakly known coefficient far away. So later searches are
+            # tied to where it first points. The posterior gets the tie's pull, but none of its precision.
+            self._tie = plain + site
+        return site, site - force + Site(self._tilt, force.precision) + self._tie
+
+    def __call__(self, mode: Mode) -> Expanded:
+        self._count += 1
+        eta, (site, tied) = mode.state.eta[self.rows], self._sites(mode)
+        moments = self.family.moments(eta)
+        doubts = unexpected_animals(self.family.study, moments.log_expected)
+        self.quadratic = replace(self.family, site=site, centre=eta, doubted=tuple(doubts))
+        self.family = replace(self.family, site=tied, shapes=moments.shapes)
+        quadratic, searched = (self._assemble(family).model for family in (self.quadratic, self.family))
+        return Expanded(quadratic, searched, self._count > _TILTED_IN)
+
+
+def linearise(
+    assemble: Callable[[Spread], Assembly], study: Study, progress: bool | None
+) -> tuple[Assembly, Workspace, Start]:
+    """The quadratic model on which the rounds settle, and where its search can start."""
+    rounds = _Rounds(assemble, study)
+    try:
+        settled = settle(assemble(rounds.family).model, rounds.start, rounds.rows[study.coefficients], rounds, progress)
+    except (NoMode, NotPositiveDefinite) as error:
+        raise FitError(
+            f"No path of the population fits the data: {error}. Look for counts or harvests far out of line, "
+            f"standardise the covariates, or give tighter `priors`. No surveyed cell may pass {MOST_IN_A_CELL:,}."
+        ) from None
+    unsettled = (
+        f"The linearisation did not settle: a coefficient still moved by {settled.move:.2g} sds in the last round. "
+        "The data say too little of it. Give tighter `priors`, or take fewer covariates."
+    )
+    family = rounds.quadratic
+    assembly = assemble(replace(family, doubted=family.doubted + (unsettled,) * bool(settled.move)))
+    return assembly, settled.workspace.with_model(assembly.model), settled.start

@@ -1,0 +1,102 @@
+"""Parts of the model's log-density as the engine's units, and their quadratic stand-ins."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from gmrfinla.arrays import Floats, Integers
+from gmrfinla.families.units import Expansion, Sensitivity, Units
+
+
+class Deferred:
+    """An `Expansion` whose curvature is built when it is first read, which a line search never does."""
+
+    def __init__(self, value: Floats, gradient: Floats, curvature: Callable[[], Floats]) -> None:
+        self.value, self.gradient, self._build = value, gradient, curvature
+
+    @cached_property
+    def curvature(self) -> Floats:
+        return self._build()
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.value, self.gradient, self.curvature))
+
+
+class Stage(Units):
+    """It has no hyperparameters and no third derivatives: it serves to find a mode, and to be expanded there."""
+
+    work = 200.0
+
+    @abstractmethod
+    def local(self, eta: Floats) -> Deferred: ...
+
+    def expand(self, eta: Floats, theta: Floats) -> Expansion:
+        return cast(Expansion, self.local(eta))
+
+    def values(self, etas: Floats, theta: Floats) -> Floats:
+        return np.array([self.local(eta).value for eta in etas])
+
+    def gradients(self, etas: Floats, theta: Floats) -> Floats:
+        return np.array([self.local(eta).gradient for eta in etas])
+
+    def sensitivity(self, eta: Floats, theta: Floats, covariance: Floats) -> Sensitivity:
+        return Sensitivity(np.zeros_like(eta), np.zeros(0), np.zeros((*eta.shape, 0)))
+
+
+class Quadratic(Stage):
+    """A stage's expansion about `centre`, in its place."""
+
+    quadratic = True
+
+    def __init__(self, stage: Stage, centre: Floats) -> None:
+        super().__init__(stage.reads, stage.labels, stage.kind)
+        self._stage, self._centre = stage, centre
+
+    @cached_property
+    def _expansion(self) -> Expansion:
+        there = self._stage.local(self._centre)
+        return Expansion(there.value, there.gradient, there.curvature)
+
+    def local(self, eta: Floats) -> Deferred:
+        there, move = self._expansion, eta - self._centre
+        resisted = (there.curvature @ move[..., None])[..., 0]
+        value = there.value + np.sum((there.gradient - resisted / 2) * move, axis=1)
+        return Deferred(value, there.gradient - resisted, lambda: there.curvature)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The factor exp(linear · c − ½ cᵀ precision c) on some coefficients c."""
+
+    linear: Floats
+    precision: Floats
+
+    @classmethod
+    def flat(cls, size: int) -> "Site":
+        return cls(np.zeros(size), np.zeros((size, size)))
+
+    def __add__(self, other: "Site") -> "Site":
+        return Site(self.linear + other.linear, self.precision + other.precision)
+
+    def __sub__(self, other: "Site") -> "Site":
+        return Site(self.linear - other.linear, self.precision - other.precision)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        covariance = np.linalg.inv(self.precision)
+        return covariance @ self.linear, covariance
+
+
+class SiteStage(Stage):
+    def __init__(self, site: Site, reads: Integers) -> None:
+        super().__init__(reads[None], pd.Index(["coefficients"]), "prior")
+        self._site = site
+
+    def local(self, eta: Floats) -> Deferred:
+        linear, precision = self._site.linear, self._site.precision
+        value = np.sum((linear - eta @ precision / 2) * eta, axis=1)
+        return Deferred(value, linear - eta @ precision, lambda: precision[None])
