@@ -31,14 +31,14 @@ def _at(surface: Any, places: Floats, name: str, most: float = np.inf) -> Floats
 def _poisson_process(intensity: Any, region: Any, name: str, rng: np.random.Generator) -> Floats:
     """By thinning a uniform process, whose intensity is raised until no candidate's exceeds it."""
     polygon = shapely.union_all(polygons_of(as_layer(region, None, "region"), "region"))
-    squares = tiles(polygon, np.sqrt(polygon.area / _SQUARES))
-    values = _at(intensity, squares.midpoints()[0], name)
+    grid = tiles(polygon, np.sqrt(polygon.area / _SQUARES))
+    values = _at(intensity, grid.midpoints()[0], name)
     while True:
         bound = 1.5 * values.max()
-        if (expected := bound * len(squares.index) * squares.side**2) > _MOST_CANDIDATES:
+        if (expected := bound * len(grid.squares) * grid.side**2) > _MOST_CANDIDATES:
             raise InputError(f"`{name}` would need {expected:.2g} candidate points. Is it for each unit of area?")
-        chosen = squares.index[rng.integers(len(squares.index), size=rng.poisson(expected))]
-        places = squares.origin + squares.side * (chosen + rng.random(chosen.shape))
+        chosen = grid.squares[rng.integers(len(grid.squares), size=rng.poisson(expected))]
+        places = grid.origin + grid.side * (chosen + rng.random(chosen.shape))
         places = places[shapely.contains_xy(polygon, *places.T)]
         values = _at(intensity, places, name) if len(places) else np.zeros(0)
         if (values <= bound).all():

@@ -28,7 +28,7 @@ CELL = "(cell)"
 @dataclass(frozen=True)
 class Cox(Family):
     name = "lgcp"
-    predictors = ("intensity",)
+    predictors: ClassVar[tuple[str, ...]] = ("intensity",)
     links = ("log",)
     arguments = ("E",)
     discrete = True

@@ -186,8 +186,8 @@ def pattern_rows(
             nodes, weights, cell = vertex_rule(cells, rule.mesh)
         parts.append((nodes, weights, first + cell, np.full(len(cell), position)))
         own = owners == position
-        cell_of_point[own] = first + KDTree(cells.origin + side * (cells.index + 0.5)).query(places[own])[1]
-        first += len(cells.index)
+        cell_of_point[own] = first + KDTree(cells.origin + side * (cells.squares + 0.5)).query(places[own])[1]
+        first += len(cells.squares)
     of_points = (places, np.zeros(len(points)), cell_of_point, owners)
     places, weights, cell, owners = (np.concatenate(arrays) for arrays in zip(of_points, *parts, strict=True))
 

@@ -13,19 +13,19 @@ _CRUMB = 1e-10  # of a square's area: what rounding leaves where an edge runs al
 class Tiles(NamedTuple):
     """The squares of a grid that meet a polygon. `shapes` has the part inside of each that is cut, and else None."""
 
-    index: Integers  # (tiles, 2): column and row
+    squares: Integers  # (tiles, 2): column and row
     shapes: Any
     origin: Floats
     side: float
 
     def boxes(self) -> Any:
-        corner = self.origin + self.side * self.index
+        corner = self.origin + self.side * self.squares
         return shapely.box(*corner.T, *(corner + self.side).T)
 
     def split(self, count: int) -> "Tiles":
         """Each square as count × count."""
         steps = np.indices((count, count)).reshape(2, -1).T
-        index, shapes = (count * self.index[:, None] + steps).reshape(-1, 2), np.repeat(self.shapes, count**2)
+        index, shapes = (count * self.squares[:, None] + steps).reshape(-1, 2), np.repeat(self.shapes, count**2)
         side, cut = self.side / count, np.flatnonzero(~shapely.is_missing(shapes))
         parts = polygonal(shapely.intersection(shapes[cut], Tiles(index[cut], None, self.origin, side).boxes()))
         shares = np.ones(len(index))
@@ -37,7 +37,7 @@ class Tiles(NamedTuple):
 
     def midpoints(self) -> tuple[Floats, Floats]:
         """A point in each tile, and its area. The rule is exact for linear functions where the tiles are convex."""
-        points, areas = self.origin + self.side * (self.index + 0.5), np.full(len(self.index), self.side**2)
+        points, areas = self.origin + self.side * (self.squares + 0.5), np.full(len(self.squares), self.side**2)
         cut = ~shapely.is_missing(self.shapes)
         shapes = self.shapes[cut]
         centres = shapely.centroid(shapes)
@@ -68,10 +68,10 @@ def tiles(polygon: Any, side: float, origin: Any = None) -> Tiles:
 
 def midpoint_rule(cells: Tiles, count: int) -> tuple[Floats, Floats, Integers]:
     """Points, weights and the position of each one's cell, with count × count points in a whole cell."""
-    fine, rows = cells.split(count), cells.index[:, 1].max() + 1
-    keys = cells.index @ [rows, 1]
+    fine, rows = cells.split(count), cells.squares[:, 1].max() + 1
+    keys = cells.squares @ [rows, 1]
     order = np.argsort(keys)
-    return *fine.midpoints(), order[np.searchsorted(keys[order], fine.index // count @ [rows, 1])]
+    return *fine.midpoints(), order[np.searchsorted(keys[order], fine.squares // count @ [rows, 1])]
 
 
 def vertex_rule(cells: Tiles, mesh: Any) -> tuple[Floats, Floats, Integers]:

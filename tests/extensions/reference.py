@@ -24,6 +24,5 @@ def assert_agrees(table, values, weights):
     values, weights = values[kept], weights[kept]
     mean = weights @ values
     sd = np.sqrt(weights @ (values - mean) ** 2)
-    print("GAP", np.abs((table["mean"] - mean) / sd).max(), np.abs(table["sd"] / sd - 1).max())
     np.testing.assert_allclose((table["mean"] - mean) / sd, 0, atol=0.15)
     np.testing.assert_allclose(table["sd"], sd, rtol=0.1)

@@ -66,7 +66,7 @@ def test_a_sum_agrees_with_importance_sampling(study, fit):
 
 
 def test_draws_and_files_are_by_area(study, fit, tmp_path):
-    areas, cells, sums = study
+    _, cells, sums = study
     samples = fit.sample(300, seed=1)
     expected = samples.predict(cells).to_numpy() @ sums.T
     np.testing.assert_allclose(samples.predict(), expected)

@@ -32,7 +32,6 @@ def half_normal(log_sigma, distance):
 
 
 def assert_covers(row, truth):
-    print("TRUTH", truth, row.to_dict())
     assert row["0.025quant"] < truth < row["0.975quant"]
 
 
@@ -62,7 +61,6 @@ def test_twice_the_integration_points_give_the_same_criteria(nests):
     assert len(likelihoods[1]._frame) - len(nests) > 2 * (len(likelihoods[0]._frame) - len(nests))
     coarse, fine = map(quick_fit, likelihoods)
     table = gi.compare([coarse, fine])
-    print(table.T)
     assert np.ptp(table[["dic", "waic", "lpml", "mlik", "p_eff"]], axis=0).max() < 0.2
     assert table["waic_se"].max() < 0.2
     total = coarse.total(exposure=True).iloc[0]

@@ -28,7 +28,7 @@ def fill(layout: Layout, region: Any, cell: float, columns: dict[str, Any]) -> A
 
     cell = checked_number(cell, "`cell`", POSITIVE)
     meshes = (getattr(term.axes["index"].domain, "mesh", None) for term in layout.terms.values())
-    crs = next((mesh.crs for mesh in meshes if getattr(mesh, "crs", None)), getattr(region, "crs", None))
+    crs = next(filter(None, (getattr(mesh, "crs", None) for mesh in meshes)), getattr(region, "crs", None))
     if isinstance(region, geopandas.GeoDataFrame | geopandas.GeoSeries):
         region = (region.to_crs(crs) if region.crs else region).make_valid().union_all()
     elif not isinstance(region, shapely.Geometry):

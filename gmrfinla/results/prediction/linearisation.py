@@ -14,26 +14,28 @@ _LARGE_SHARE = 0.3
 _NODES_AT_ONCE = 32
 
 
-def _combined(family: Family, marginals: UnitMarginals, nodes: Floats) -> Floats:
-    etas, units = marginals.place(nodes), marginals.batch.units
+def _combined(family: Family, marginals: UnitMarginals, etas: Floats) -> Floats:
+    units = marginals.batch.units
     if isinstance(family, Nonlinear):
         return family.combined(etas, units.data)  # type: ignore[attr-defined]
     return family.area_link.forward(units.sums(etas))  # type: ignore[attr-defined]
 
 
-def _shares(family: Family, marginals: UnitMarginals) -> Floats:
-    """For each unit: the sd of what the best linear function of its predictors misses, over the whole sd."""
+def _shares(family: Family, marginals: UnitMarginals, mode: Floats, mean: Floats) -> Floats:
+    """For each unit: what a linear function of its predictors misses, over the whole sd."""
     nodes, weights = block_nodes(marginals.root.shape[1])
     parts = np.array_split(nodes, -(-len(nodes) // _NODES_AT_ONCE))
-    values = np.concatenate([_combined(family, marginals, part) for part in parts])
+    values = np.concatenate([_combined(family, marginals, marginals.place(part)) for part in parts])
     # The outermost nodes carry no weight, and may be where the function is not defined.
     values, weights = np.where(weights[:, None] > 1e-6, values, 0), weights * (weights > 1e-6)
     values = values - weights @ values / weights.sum()
     root = np.sqrt(weights)[:, None]
     basis = np.linalg.qr(root * nodes[:, : len(nodes) // 2])[0]
     missed, whole = root * values - basis @ (basis.T @ (root * values)), np.linalg.norm(root * values, axis=0)
-    size = np.abs(_combined(family, marginals, 0 * nodes[:1])[0])
-    return np.nan_to_num(np.where(whole <= 1e-10 * size, 0, np.linalg.norm(missed, axis=0) / whole), nan=1.0)
+    # The correction from the mode to the mean goes along the tangent, which a long one leaves the function by.
+    start, halfway, end = _combined(family, marginals, np.stack([mode, (mode + mean) / 2, mean]))
+    error = np.hypot(np.linalg.norm(missed, axis=0), 2 * (start + end - 2 * halfway))
+    return np.nan_to_num(np.where(whole <= 1e-10 * np.abs(start), 0, error / whole), nan=1.0)
 
 
 def linearisation(source: Source) -> tuple[list[str], dict[str, float]]:
@@ -41,12 +43,16 @@ def linearisation(source: Source) -> tuple[list[str], dict[str, float]]:
     likelihoods, problems, figures = source.assembly.layout.likelihoods, [], {}
     if not any(isinstance(one.family, Nonlinear | Areal) for one in likelihoods.values()):
         return [], {}
-    found = iter(unit_marginals(source.objective, source.posterior.integration.points[0]))
+    centre, model = source.posterior.integration.points[0], source.model
+    found = iter(unit_marginals(source.objective, centre))
+    mode = model.design.matrix(model.design.scales(model.complete(centre.theta))) @ centre.mode + model.offset
     for name, batches in source.assembly.batches.items():
         family, marginals = likelihoods[name].family, [next(found) for _ in batches]
         if not batches or not isinstance(family, Nonlinear | Areal):
             continue
-        shares = np.concatenate([_shares(family, one) for one in marginals])
+        shares = np.concatenate(
+            [_shares(family, one, mode[one.batch.rows], centre.mean[one.batch.rows]) for one in marginals]
+        )
         figures[f"non-linear share of the sd of {name}"] = share = float(np.quantile(shares, 0.95))
         if share > _LARGE_SHARE:
             labels = [label for batch in batches for label in batch.units.labels]

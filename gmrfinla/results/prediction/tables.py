@@ -39,7 +39,7 @@ def _exact_chunks(request: Request, thresholds: Floats | None) -> Iterator[pd.Da
     found = mixtures(request.source, request.widened, len(request.frame), designs)
     for mixture, part in zip(found, request.chunks(), strict=True):
         multiplier = target.multiplier(request.prepared[request.name].iloc[part])
-        table = mixture.table(request.frame.index[part], link and link.inverse).mul(multiplier, axis=0)
+        table = mixture.table(request.frame.index[part], link.inverse if link else None).mul(multiplier, axis=0)
         if thresholds is not None:
             with np.errstate(all="ignore"):
                 limit = thresholds[part] / multiplier

@@ -31,7 +31,7 @@ def _old_nodes(old: Effect, new: Effect) -> Integers:
     if new is old:
         return np.arange(old.model.size)
     if hasattr(old.domain, "knots"):
-        return np.searchsorted(new.domain.knots, old.domain.knots)  # type: ignore[attr-defined]
+        return np.asarray(np.searchsorted(new.domain.knots, old.domain.knots))  # type: ignore[attr-defined]
     return new.domain.labels.get_indexer(old.domain.labels)
 
 
