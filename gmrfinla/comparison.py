@@ -25,7 +25,10 @@ def _require_same_data(fits: dict[str, Fit]) -> None:
     for name, fit in others:
         theirs, start = pd.concat(_responses(fit)), f"Fits {first_name!r} and {name!r} cannot be compared:"
         if len(theirs) != len(mine):
-            raise InputError(f"{start} they have {len(mine)} and {len(theirs)} responses. Fit them to the same rows.")
+            raise InputError(
+                f"{start} they have {len(mine)} and {len(theirs)} responses. Fit them to the same rows. "
+                "A delta model counts each positive row twice, so it compares only with other delta models."
+            )
         differing = ~np.isclose(mine, theirs, rtol=1e-6, atol=0)
         if differing.any():
             raise InputError(

@@ -28,7 +28,7 @@ def revisited(rng, rows=60, places=15):
 
 
 def assert_same_posterior(first, second):
-    assert first.mlik == pytest.approx(second.mlik, abs=0.05)  # at the mode alone, it rests on a rough curvature
+    assert first.mlik == pytest.approx(second.mlik, abs=1e-3)
     np.testing.assert_allclose(first.summary_fixed, second.summary_fixed, atol=2e-3)
     for term in ("u", "place"):
         np.testing.assert_allclose(first.summary_random[term], second.summary_random[term], atol=2e-3)
@@ -93,3 +93,11 @@ def test_a_million_cells_get_their_sd_and_their_total_in_bounded_memory():
     assert peak < 400e6
     np.testing.assert_allclose(predicted[-1000:], fit.predict(few), atol=1e-8)
     np.testing.assert_allclose(total, 1000 * fit.total(few, draws=100), rtol=1e-6)
+
+
+def test_ar1_says_what_its_step_is_and_refuses_one_far_too_long():
+    data = pd.DataFrame({"y": np.round(20 + 10 * np.sin(np.arange(30) / 2))})
+    weekly = quick_fit("y ~ f(t, model='ar1')", data.assign(t=pd.date_range("2020", periods=30, freq="W")), "poisson")
+    assert "about 7 apart" in weekly.notes[0]
+    with pytest.raises(gi.InputError, match="0.042 apart.*to_period"):
+        gi.inla("y ~ f(t, model='ar1')", data.assign(t=pd.date_range("2020", periods=30, freq="h")), "poisson")

@@ -19,23 +19,26 @@ from gmrfinla.families.units import Expansion, Sensitivity, Units
 Data = dict[str, Any]
 
 _STACK = 16  # a stack of predictors is cut to this height, so that one compiled kernel serves any
-_QUICK_COMPILING = {"xla_cpu_use_fusion_emitters": False}
+_LONG = 4096  # units, from which a kernel's running outweighs its compiling
+# Each of these about halves the time to compile. The first costs nothing when running, and the second a little.
+_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_FEWER_PASSES = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
 
 
 @cache
-def _compiler_options() -> dict[str, Any] | None:
-    """XLA's older emitters compile these kernels in under half the time, in the releases that still have them."""
+def _compiler_options(is_long: bool) -> dict[str, Any] | None:
+    options = _OLDER_EMITTERS | ({} if is_long else _FEWER_PASSES)
     try:
-        jax.jit(lambda x: x, compiler_options=_QUICK_COMPILING).lower(0).compile()
-    except (RuntimeError, ValueError):
+        jax.jit(lambda x: x, compiler_options=options).lower(0).compile()
+    except (RuntimeError, ValueError):  # this release of XLA lacks one of them
         return None
-    return _QUICK_COMPILING
+    return options
 
 
 @cache
-def compiled(kernel: Callable[..., Any]) -> Any:
+def compiled(kernel: Callable[..., Any], is_long: bool = False) -> Any:
     """A kernel whose first argument is the density."""
-    return jax.jit(kernel, static_argnums=0, compiler_options=_compiler_options())
+    return jax.jit(kernel, static_argnums=0, compiler_options=_compiler_options(is_long))
 
 
 class Density(Protocol):
@@ -117,7 +120,9 @@ class AutodiffUnits(Units):
 
         with jax.enable_x64(True):
             eta, *rest = (_padded(array, self._length) for array in (eta, *others))
-            return jax.tree.map(finish, compiled(kernel)(self.density, eta, theta, self._data, *rest))
+            return jax.tree.map(
+                finish, compiled(kernel, self.reads.size > _LONG)(self.density, eta, theta, self._data, *rest)
+            )
 
     def _stacked(self, kernel: Callable[..., Any], etas: Floats, theta: Floats) -> Floats:
         height = _STACK if len(etas) > 1 else 1

@@ -70,6 +70,10 @@ class Units(ABC):
         ahead, behind = self.gradients(eta + step, theta), self.gradients(eta - step, theta)
         return (ahead + behind - 2 * self.gradients(eta[None], theta)) / _BEND_STEP**2
 
+    def follow_ridge(self, eta: Floats, theta: Floats, covariance: Floats, directions: Floats) -> Floats | None:
+        """A term of mean zero to add to `bend` for joint draws, if precise data confine them to a curved ridge."""
+        return None
+
     def nodes(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """With one predictor: standardised nodes and weights, (nodes, units), to average under N(mean, sd²)."""
         nodes, weights = normal_quadrature(48)

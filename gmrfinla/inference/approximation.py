@@ -93,11 +93,14 @@ class Approximation:
         matched = sum(one.log_ratio.sum() for one in self.tilts.values())
         return float(self.conditional.log_prior() + self.state.value + log_volume + unfinished + matched)
 
-    def bend(self, index: int, directions: Floats) -> Floats:
+    def bend(self, index: int, directions: Floats, are_draws: bool = False) -> Floats:
         """ℓ‴[d, d, ·] of one batch, for directions (stack, units, k)."""
         units = self.model.batches[index].units
         if directions.shape[2] > 1:
-            return units.bend(*self._arguments(index), directions)
+            ridge = (
+                units.follow_ridge(*self._arguments(index), self.covariances[index], directions) if are_draws else None
+            )
+            return units.bend(*self._arguments(index), directions) + (0 if ridge is None else ridge)
         if index in self.sites:
             return self.tilts[index].third_derivative[:, None] * directions**2
         variance = np.maximum(self.covariances[index][:, 0], 1e-300)

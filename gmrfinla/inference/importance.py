@@ -17,8 +17,8 @@ def pareto_shape(log_weights: Floats) -> float:
     count = int(min(len(log_weights) / 5, 3 * np.sqrt(len(log_weights))))
     largest = np.exp(np.sort(log_weights)[-count - 1 :] - log_weights.max())
     excess, grid = largest[1:] - largest[0], 30 + int(np.sqrt(count))
-    if excess[-1] < 1e-6:
-        return 0.0
+    if log_weights.max() - np.median(log_weights) < np.log(2):
+        return 0.0  # weights so even have no tail to speak of
     quartile = max(excess[count // 4], 1e-300)
     rates = 1 / excess[-1] + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
     shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)

@@ -14,6 +14,7 @@ from gmrfinla.sparse import NotPositiveDefinite
 
 _MATCHED = 1e-4  # the largest mismatch in a mean, in sds, or in a log variance
 _MOST_SWEEPS = 150
+_PATIENCE = 20  # sweeps in which the mismatch must halve
 _MEMORY = 6
 
 
@@ -56,10 +57,13 @@ def propagate(approximation: Approximation) -> Approximation:
     ends = np.cumsum([len(site.linear) for site in approximation.sites.values()])[:-1]
     history: list[tuple[Floats, Floats]] = []
     damping, mismatch = 0.8, _mismatch(approximation)
+    past: list[float] = []
     for _ in range(_MOST_SWEEPS):
+        past.append(mismatch)
         if mismatch < _MATCHED:
             return approximation
-        if not np.isfinite(mismatch):
+        stalled = len(past) > _PATIENCE and min(past) > min(past[:-_PATIENCE]) / 2
+        if stalled or not np.isfinite(mismatch):
             break
         tilts = approximation.tilts
         history = [*history[-_MEMORY:], (_flat(approximation.sites), _flat({i: _update(tilts[i]) for i in indices}))]

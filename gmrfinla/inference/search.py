@@ -65,7 +65,7 @@ def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: flo
         curvature = np.diag(np.maximum(1.5 * np.abs(point.gradient), 2.0))
     longest = _LONGEST_STEP
     for _ in range(_MOST_STEPS):
-        if _distance(point, curvature) < tolerance or longest < 1e-7:
+        if _distance(point, curvature) < tolerance:
             break
         step = _bounded_step(curvature, point.gradient, longest)
         trial = runner.one(point.theta + step, point)
@@ -76,6 +76,8 @@ def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: flo
         flatter = abs(gain) < 1e-3 and _distance(trial, curvature) < _distance(point, curvature)
         if gain > 0 or flatter:
             point, longest = trial, min(2 * longest, _LONGEST_STEP)
+        elif promised < tolerance:
+            break  # at a wall or a jump, with nothing left worth gaining
         else:
             longest = np.abs(step).max() / 2
     return point, curvature
@@ -104,7 +106,7 @@ def find_peak(runner: Runner, point: Point, guess: Floats | None = None, toleran
         curvature, flat = _measure(runner, point, guess)
         point, guess = climb(runner, point, curvature, tolerance)
         moved = point.theta - measured_at
-        if moved @ curvature @ moved < _SAME_CURVATURE:
+        if moved @ curvature @ moved < _SAME_CURVATURE * tolerance / _CLOSE:
             break
     standardised = np.abs(point.gradient) * np.sqrt(np.diag(np.linalg.inv(curvature)))
     rising = () if _distance(point, curvature) < 0.1 else np.flatnonzero(standardised >= standardised.max() / 2)

@@ -25,12 +25,13 @@ class Skewness:
         self._readers = {i: fit.conditional.design[b.rows.ravel()] for i, b in batches if not b.units.quadratic}
         self._chunk = max(8, _ENTRIES_AT_ONCE // max(fit.model.design.shape))
 
-    def _bent(self, moves: Floats) -> list[tuple[sp.csr_array, Floats, Floats]]:
+    def _bent(self, moves: Floats, are_draws: bool = False) -> list[tuple[sp.csr_array, Floats, Floats]]:
         """For each batch: its rows of A, its predictors' moves d, and ℓ‴[d, d, ·], with a column for each move."""
         results = []
         for index, reader in self._readers.items():
             directions = reader @ moves
-            bent = self.fit.bend(index, directions.T.reshape(-1, *self.fit.model.batches[index].rows.shape))
+            stacked = directions.T.reshape(-1, *self.fit.model.batches[index].rows.shape)
+            bent = self.fit.bend(index, stacked, are_draws)
             results.append((reader, directions, bent.reshape(moves.shape[1], -1).T))
         return results
 
@@ -46,7 +47,7 @@ class Skewness:
         deltas, bends = [], []
         for start in range(0, count, self._chunk):
             deltas.append(self.fit.factor.draw(min(self._chunk, count - start), rng))
-            force = sum(reader.T @ bent for reader, _, bent in self._bent(deltas[-1])) - self._mean_force[:, None]
+            force = sum(reader.T @ bent for reader, _, bent in self._bent(deltas[-1], True)) - self._mean_force[:, None]
             bends.append(self.fit.factor.solve(force) if self._readers else np.zeros_like(deltas[-1]))
         return np.hstack(deltas), np.hstack(bends)
 

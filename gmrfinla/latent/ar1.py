@@ -13,6 +13,8 @@ from gmrfinla.latent.timeline import Timeline
 from gmrfinla.priors.hyperparameter import correlation, precision
 from gmrfinla.sparse import Pattern
 
+_FINEST_GAP = 0.1
+
 
 class Autoregression(Correlated):
     """Given its predecessor, each node is N(r x, (1 − r²) / τ), with r = ρ^gap.
@@ -76,4 +78,13 @@ def ar1(
         if domain.size < 3:
             raise InputError(f"A cyclic ar1 needs three distinct values, and column {index.name!r} has {domain.size}.")
         domain.close(period)
-    return Effect(Autoregression(domain.size, domain.gaps, _odd(domain, _fitted or domain)), domain)
+    gap = np.median(domain.gaps) if domain.size > 1 else 1.0
+    if gap < _FINEST_GAP and _fitted is None:
+        raise InputError(
+            f"ar1's ρ is the correlation over one unit of column {index.name!r} (a day, for dates), but its values "
+            f"are about {gap:.2g} apart, so ρ would be close to zero. Number the steps, as periods such as "
+            ".dt.to_period('h') do, or use model='ou'."
+        )
+    notes = (f"Rho is over one unit of {index.name!r} (a day, for dates), whose values are about {gap:g} apart",)
+    model = Autoregression(domain.size, domain.gaps, _odd(domain, _fitted or domain))
+    return Effect(model, domain, notes=notes if gap != 1 else ())

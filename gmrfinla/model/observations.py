@@ -123,6 +123,9 @@ class Observations:
         dropped = np.any(list(missing.values()), axis=0)
         if not drop or dropped.all():
             remedy = "No row is complete." if drop else "Fill them in, or pass na_action='drop' to leave the rows out."
+            remedy += " To switch a term off in some rows, give it a weight of zero there." * any(
+                formula.effects for formula in self.formulas.values()
+            )
             raise InputError(f"Likelihood {self.name!r} has missing values: {where}. {remedy}")
         self.notes.append(f"Left out {dropped.sum()} rows of likelihood {self.name!r} with missing values: {where}.")
         self._adopt(self.source[~dropped])

@@ -44,13 +44,23 @@ def draw_sites(assembly: Assembly, one: Observations, draws: Draws, rng: np.rand
     return parts[0]._replace(numbers=numbers.astype(np.int32) if numbers.max() < 2**31 else numbers)
 
 
+def _names(by: str | list[str] | None) -> list[str]:
+    return [by] if isinstance(by, str) else list(by or [])
+
+
+def require_groups(assembly: Assembly, by: str | list[str] | None) -> None:
+    """Refuse a bad `by` before the draws are paid for."""
+    for one in filter(counts_animals, assembly.layout.likelihoods.values()):
+        describe_sites(one, np.zeros(0, int), _names(by))
+
+
 def draw_totals(
     assembly: Assembly, draws: Draws, by: str | list[str] | None, unseen: bool, rng: np.random.Generator
 ) -> tuple[Integers, pd.Index]:
     """(groups, draws), and the groups' labels."""
     likelihoods = list(assembly.layout.likelihoods.values())
     counting = list(filter(counts_animals, likelihoods))
-    names, numbers, described = [by] if isinstance(by, str) else list(by or []), [], []
+    names, numbers, described = _names(by), [], []
     for one in counting or likelihoods:
         sites = draw_sites(assembly, one, draws, rng)
         numbers.append((sites.numbers - sites.seen * unseen).T.astype(np.int64))

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gmrfinla import priors
+from gmrfinla.arrays import Floats
 from gmrfinla.errors import listing
 from gmrfinla.inference import strategy
 from gmrfinla.inference.importance import tail_of_weights, unit_errors
+from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.results.hyperparameters import derived_draws
 from gmrfinla.results.prediction.linearisation import linearisation
 from gmrfinla.results.source import Source
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from gmrfinla.results.fit import Fit
 
 _SAME_AS_PRIOR = 0.1  # the largest gap between the two distribution functions
+_CONFLICT = 1e-3  # the prior's mass where the posterior is
 _LARGE_UNIT_ERROR = 0.1
 _LARGE_SKEWNESS = 0.9
 _HEAVY_TAIL = 0.7
@@ -54,8 +58,17 @@ class Check:
         )
 
 
-def _repeating_priors(source: Source) -> list[str]:
+def _prior_pull(one: Hyperparameter, grid: Floats, density: Floats) -> float:
+    """About how many posterior sds the prior moves the hyperparameter."""
+    mean = np.average(grid, weights=density)
+    sd = np.sqrt(np.average((grid - mean) ** 2, weights=density))
+    return abs(one.prior.log_density(mean + sd) - one.prior.log_density(mean - sd)) / 2
+
+
+def _against_priors(source: Source) -> list[str]:
+    """Hyperparameters whose posterior is their prior, or lies where that prior has almost no mass."""
     model, integration, names = source.model, source.posterior.integration, []
+    conflicting = []
     derived = derived_draws(model, model.complete(integration.draws))
     for position, (grid, density) in zip(model.free, integration.marginals, strict=True):
         one = model.hyperparameters[position]
@@ -65,12 +78,20 @@ def _repeating_priors(source: Source) -> list[str]:
         gap = np.abs(np.cumsum(posterior) / posterior.sum() - np.cumsum(prior) / prior.sum()).max()
         if one.name not in derived and max(gap, abs(1 - prior.sum())) < _SAME_AS_PRIOR:
             names.append(one.name)
-    if not names:
-        return []
-    return [
-        f"The posterior of {listing(names)} only repeats its prior: the data say little of it. "
-        "Choose that prior with care, or simplify the model."
-    ]
+        central = np.abs(np.cumsum(posterior) / posterior.sum() - 0.5) < 0.475
+        if (
+            prior[central].sum() < _CONFLICT
+            and not isinstance(one.prior, priors.flat)
+            and _prior_pull(one, fine, posterior) > 1
+        ):
+            conflicting.append(one.name)
+    messages = {
+        "The posterior of {} only repeats its prior: the data say little of it. "
+        "Choose that prior with care, or simplify the model.": names,
+        "The posterior of {} lies far in its prior's tail, and the prior holds it back from where the data would "
+        "put it. Widen the prior, unless you mean it.": conflicting,
+    }
+    return [message.format(listing(which)) for message, which in messages.items() if which]
 
 
 def _approximation(source: Source) -> tuple[list[str], dict[str, float]]:
@@ -104,4 +125,4 @@ def check(fit: "Fit") -> Check:
     with blas_threads(source.objective.workspace.analysis.flops), np.errstate(all="ignore"):
         problems, figures = _approximation(source)
         curved, curvatures = linearisation(source)
-        return Check((*fit.warnings, *_repeating_priors(source), *problems, *curved), figures | curvatures)
+        return Check((*fit.warnings, *_against_priors(source), *problems, *curved), figures | curvatures)

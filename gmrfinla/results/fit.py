@@ -16,6 +16,7 @@ from gmrfinla.inference.point import Objective
 from gmrfinla.inference.sampling import Draws, draw, is_small
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Table
+from gmrfinla.results.abundance import require_groups
 from gmrfinla.results.assessment import groups
 from gmrfinla.results.assessment.criteria import CPO, DIC, WAIC, CrossValidation
 from gmrfinla.results.assessment.leave_group_out import leave_groups_out
@@ -192,6 +193,7 @@ class Fit:
         `by` may also be "likelihood". With `unseen`, it is the number beyond those that were seen.
         It takes 10,000 joint `draws` of a small model, and 4,000 of another.
         """
+        require_groups(self._assembly, by)
         draws = (10_000 if is_small(self._source.model) else 4000) if draws is None else draws
         totals = self.sample(checked_count(draws, "draws"), seed).abundance(by, unseen)
         return table_of_draws(totals.to_numpy().T, totals.columns, whole=True)

@@ -57,7 +57,7 @@ def test_workers_change_nothing(data, fit, kind):
 
 
 def test_a_second_fit_compiles_nothing_and_analyses_once(data, fit, monkeypatch):
-    kernels, analysed = [autodiff.compiled(one) for one in (autodiff._expand, autodiff._sensitivity)], []
+    kernels, analysed = [autodiff.compiled(one, False) for one in (autodiff._expand, autodiff._sensitivity)], []
     compiled, analysis = [kernel._cache_size() for kernel in kernels], workspace.Analysis
     monkeypatch.setattr(workspace, "Analysis", lambda pattern: analysed.append(pattern) or analysis(pattern))
     gi.inla(FORMULA, data.iloc[:131], "poisson")

@@ -83,3 +83,9 @@ def test_a_default_prior_that_overrules_the_data_is_named(units, message):
     assert not gi.inla("y ~ x", {"x": x, "y": y}).warnings
     with pytest.warns(gi.FitWarning, match=message):
         gi.inla("y ~ x", {"x": x, "y": units * y})
+
+
+def test_a_prior_that_fights_the_data_is_named():
+    data, tight = {"y": np.random.default_rng(0).gamma(20, size=400)}, {"hyper": {"prec": gi.priors.loggamma(100, 100)}}
+    (problem,) = gi.inla("y ~ 1", data, "gamma", control_family=tight).check().problems
+    assert "'Precision for y' lies far in its prior's tail" in problem
