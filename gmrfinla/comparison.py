@@ -1,6 +1,7 @@
 """`compare`: fits of the same data, side by side."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -112,7 +113,9 @@ def compare(
         by_likelihood: whether to follow the overall table, 'all', with one for each likelihood of a joint model.
         scores: whether to work out `crps` and `rmse`, which take a thousand draws for each row.
     """
-    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits if isinstance(fits, Sequence) else ()))
+    named: dict[Any, Fit] = (
+        dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits if isinstance(fits, Sequence) else ()))
+    )
     if not named or not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("Give `compare` a dict of fits by name, such as {'spatial': fit, 'plain': other}.")
     _require_same_data(named)

@@ -62,7 +62,7 @@ class Workers:
         if self._executor is None:
             yield from map(function, *columns)
             return
-        futures = []
+        futures: list[Any] = []
         try:
             futures += (self._submit(function, arguments) for arguments in zip(*columns, strict=True))
             for future in futures:

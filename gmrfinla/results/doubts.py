@@ -52,7 +52,7 @@ def _overruling_precisions(model: Model, posterior: Posterior) -> list[str]:
     names, sds = [], np.sqrt(np.diag(np.linalg.inv(posterior.curvature)))
     for position, value, sd in zip(model.free, posterior.integration.points[0].theta, sds, strict=True):
         one = model.hyperparameters[position]
-        if one.prior in _DEFAULT_PRECISIONS and one.prior.rate * np.exp(value) > max(3, 1 / sd):  # type: ignore[attr-defined]
+        if one.prior in _DEFAULT_PRECISIONS and one.prior.rate * np.exp(value) > max(3, 1 / sd):
             names.append(one.name)
     if not names:
         return []

@@ -62,7 +62,7 @@ class Samples:
         function: Callable[..., Any] | None = None,
     ) -> pd.DataFrame:
         """The draws behind `Fit.predict`, with a column for each row of the data."""
-        parts = {}
+        parts: dict[str, pd.DataFrame] = {}
         for request in Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function):
             chunks = sampled_rows(request, self._draws, np.random.default_rng([self._seed, len(parts)]))
             parts[request.name] = pd.DataFrame(np.vstack([values for _, values in chunks]), index=request.frame.index)

@@ -14,7 +14,7 @@ import shapely
 from scipy import stats
 
 import gmrfinla as gi
-from gmrfinla.archive import read_archive, write_archive
+from gmrfinla.archive import FORMAT_VERSION, read_archive, write_archive
 from gmrfinla.results.files.codec import Decoder, Encoder
 
 SAMPLES = Path(__file__).parent / "formats"
@@ -192,3 +192,24 @@ def test_the_arviz_layout(saved, data):
     np.testing.assert_array_equal(tree["observed_data"]["y"], data["y"])
     expected = stats.poisson.logpmf(data["y"].to_numpy(), samples.predict(exposure=True))
     np.testing.assert_allclose(tree["log_likelihood"]["y"][0], expected)
+
+
+def sample_survey():
+    """The data of the sample files."""
+    step = np.arange(48)
+    data = pd.DataFrame(
+        {"x": step * 7 % 48 / 48, "y": step * 13 % 48 / 48, "year": 2001 + step % 3, "region": step % 4 + 1}
+    )
+    count = np.round(np.exp(1.5 + np.sin(4 * data["x"]) * np.cos(3 * data["y"]) + np.cos(step) / 3))
+    return data.assign(kind=list("ab") * 24, count=count, weight=count**0.3 * (2 + np.sin(5 * step)))
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_the_sample_files_of_every_version_open_whole(version):
+    fit, mesh = (gi.load(SAMPLES / f"version-{version}.{kind}") for kind in ("fit", "mesh"))
+    assert mesh == fit._assembly.layout.terms["u"].axes["index"].domain.mesh
+    assert list(fit.summary_random) == ["u", "region", "v"]
+    assert "Precision for region" in fit.summary()
+    pd.testing.assert_frame_equal(fit.predict(sample_survey()), fit.summary_fitted_values, atol=1e-5)
+    draws = fit.sample(2000).fixed
+    assert ((draws.mean() - fit.summary_fixed["mean"]).abs() < 0.15 * fit.summary_fixed["sd"]).all()

@@ -41,7 +41,7 @@ def decode_posterior(node: dict[str, Any]) -> Posterior:
     integration = Integration(
         node["rule"], points, node["weights"], float(node["log_evidence"]), marginals, node["draws"], node["blend"]
     )
-    diagnostics = {
+    diagnostics: dict[str, Any] = {
         key: tuple(value) if isinstance(value, list) else value for key, value in node["diagnostics"].items()
     }
     return Posterior(integration, node["skewness"], node["curvature"], Diagnostics(**diagnostics))
