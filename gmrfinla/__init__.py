@@ -1,7 +1,7 @@
 """Bayesian inference for latent Gaussian models, with R-INLA's formulas."""
 
 from gmrfinla import ecology, families, latent, plots, priors
-from gmrfinla.api import inla
+from gmrfinla.api import inla, inla_many
 from gmrfinla.comparison import compare
 from gmrfinla.errors import FitError, FitWarning, InputError
 from gmrfinla.latent.matern import spde_pcmatern
@@ -34,6 +34,7 @@ __all__ = [
     "ecology",
     "families",
     "inla",
+    "inla_many",
     "latent",
     "lgcp",
     "load",

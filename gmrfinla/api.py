@@ -2,21 +2,28 @@
 
 import copy
 import inspect
+import pickle
 import warnings
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any
+
+from tqdm import tqdm
 
 from gmrfinla.errors import FitWarning, InputError, require_known
 from gmrfinla.families import Family
 from gmrfinla.formula.scope import caller_variables
-from gmrfinla.inference.posterior import INTEGRATORS, infer
+from gmrfinla.inference.point import Objective
+from gmrfinla.inference.posterior import INTEGRATORS, Posterior, Start, infer
+from gmrfinla.inference.runner import hidden
 from gmrfinla.inference.strategy import STRATEGIES, Options
+from gmrfinla.inference.workers import Workers, pickled
 from gmrfinla.inference.workspace import Workspace
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.frames import as_frame
-from gmrfinla.model.likelihood import Likelihood, options_of
+from gmrfinla.model.likelihood import ARGUMENTS, Likelihood, options_of
 from gmrfinla.model.observations import Observations
 from gmrfinla.results.fit import Fit
 from gmrfinla.results.source import Source
@@ -52,6 +59,51 @@ def _likelihoods(formula: Any, own: dict[str, Any]) -> list[Likelihood]:
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f"Two likelihoods are called {name!r}. Give each gi.Likelihood its own name='...'.")
     return likelihoods
+
+
+@dataclass(frozen=True)
+class _Task:
+    """A call to `inla`, checked and ready to run."""
+
+    assembly: Assembly
+    options: Options
+    start: Start | None
+    coefficient_options: tuple[Any, Any]
+
+    @staticmethod
+    def of(given: dict[str, Any], variables: Mapping[str, Any]) -> "_Task":
+        """`given` has the arguments by name."""
+        names = inspect.signature(inla).parameters
+        require_known("argument of inla", given.keys() - {"others"}, list(names)[:-1])
+        na_action, start, data = given.get("na_action", "raise"), given.get("start"), given["data"]
+        require_known("na_action", [na_action], ("raise", "drop"))
+        if start is not None and not isinstance(start, Fit):
+            raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
+        options, frame = (
+            _options(given.get("control_inla"), given.get("seed")),
+            None if data is None else as_frame(data),
+        )
+        likelihoods = _likelihoods(
+            given["formula"], {key: given.get(key) for key in ("family", "control_family", *ARGUMENTS)}
+        )
+        observations = []
+        for one in likelihoods:
+            if one._frame is None and frame is None:
+                raise InputError(f"Likelihood {one.name!r} has no data. Pass data=.")
+            scope = ChainMap(one._env, dict(given.get("env") or {}), one._variables, dict(variables))
+            rows = frame if one._frame is None else one._frame
+            observations.append(Observations(one, rows, scope, len(likelihoods) > 1, na_action == "drop"))
+        coefficient_options = copy.deepcopy((given.get("shared"), given.get("control_fixed")))
+        with blas_threads(0):
+            assembly = Assembly.of(observations, *coefficient_options)
+        return _Task(assembly, options, start and start._source.start_for(assembly.model), coefficient_options)
+
+    def finish(self, objective: Objective, posterior: Posterior) -> Fit:
+        fit = Fit(Source(self.assembly, objective, posterior, self.options, self.coefficient_options))
+        left_out = (note for one in self.assembly.layout.likelihoods.values() for note in one.notes)
+        for message in (*left_out, *fit.warnings):
+            warnings.warn(message, FitWarning, stacklevel=3)
+        return fit
 
 
 def inla(
@@ -103,26 +155,33 @@ def inla(
         seed: for what is random in the results. Without it, the same call still gives the same numbers.
         progress: whether to show a progress bar. By default a long fit shows one.
     """
-    require_known("argument of inla", others, list(inspect.signature(inla).parameters)[:-1])
-    require_known("na_action", [na_action], ("raise", "drop"))
-    if start is not None and not isinstance(start, Fit):
-        raise InputError(f"`start` must be an earlier fit, not a {type(start).__name__}.")
-    options, variables = _options(control_inla, seed), caller_variables()
-    own = {"E": E, "Ntrials": Ntrials, "weights": weights, "offset": offset, "site": site}
-    likelihoods = _likelihoods(formula, own | {"family": family, "control_family": control_family})
-    frame = None if data is None else as_frame(data)
-    observations = []
-    for one in likelihoods:
-        if one._frame is None and frame is None:
-            raise InputError(f"Likelihood {one.name!r} has no data. Pass data=.")
-        scope = ChainMap(one._env, dict(env or {}), one._variables, variables)
-        rows = frame if one._frame is None else one._frame
-        observations.append(Observations(one, rows, scope, len(likelihoods) > 1, na_action == "drop"))
+    task = _Task.of(locals() | others, caller_variables())
+    return task.finish(*infer(Workspace(task.assembly.model), task.options, task.start, executor, progress))
+
+
+def _posterior(payload: bytes) -> Posterior:
+    model, options, start = pickle.loads(payload)
     with blas_threads(0):
-        assembly = Assembly.of(observations, shared, control_fixed)
-    begin = None if start is None else start._source.start_for(assembly.model)
-    objective, posterior = infer(Workspace(assembly.model), options, begin, executor, progress)
-    fit = Fit(Source(assembly, objective, posterior, options, copy.deepcopy((shared, control_fixed))))
-    for message in [*(note for one in observations for note in one.notes), *fit.warnings]:
-        warnings.warn(message, FitWarning, stacklevel=2)
-    return fit
+        return infer(Workspace(model), options, start)[1]
+
+
+def inla_many(formulas: Mapping[str, Any], data: Any = None, family: Any = None, **arguments: Any) -> dict[str, Fit]:
+    """Fit several models, ready for `compare`. With `executor=`, each is one task.
+
+    `formulas` has, by name, what `inla` takes first. Its other arguments apply to every model, and all the models
+    are checked before any is fitted.
+    """
+    if not isinstance(formulas, Mapping):
+        raise InputError("Give `inla_many` a dict of formulas by name, such as {'plain': 'y ~ 1', 'slope': 'y ~ x'}.")
+    common, variables, tasks = arguments | {"data": data, "family": family}, caller_variables(), {}
+    for name, formula in formulas.items():
+        try:
+            tasks[name] = _Task.of(common | {"formula": formula}, variables)
+        except InputError as error:
+            raise InputError(f"In model {name!r}: {error}") from None
+    payloads = (pickled((task.assembly.model, task.options, task.start)) for task in tasks.values())
+    posteriors, fits = Workers(arguments.get("executor")).map(_posterior, payloads), {}
+    bar = tqdm(tasks.items(), "Models", leave=False, delay=3, disable=hidden(arguments.get("progress")))
+    for (name, task), posterior in zip(bar, posteriors, strict=True):
+        fits[name] = task.finish(posterior.objective_on(Workspace(task.assembly.model)), posterior)
+    return fits

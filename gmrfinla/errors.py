@@ -48,7 +48,8 @@ def suggestion(name: Any, choices: Iterable[Any]) -> str:
 
 def unknown(what: str, name: Any, choices: Iterable[Any]) -> InputError:
     """The error for a name that is not among the choices."""
-    if advice := _FROM_R_INLA.get(str(name).replace(".", "_")):
+    advice = _FROM_R_INLA.get(str(name).replace(".", "_"))
+    if advice and what in ("argument of inla", "model", "option for this model"):
         return InputError(f"Unknown {what}: {name!r}. {advice}")
     choices = list(dict.fromkeys(choices))
     valid = f" The choices are {listing(choices, most=30)}." if choices else " There are none to choose from."

@@ -101,3 +101,17 @@ def test_ar1_says_what_its_step_is_and_refuses_one_far_too_long():
     assert "about 7 apart" in weekly.notes[0]
     with pytest.raises(gi.InputError, match="0.042 apart.*to_period"):
         gi.inla("y ~ f(t, model='ar1')", data.assign(t=pd.date_range("2020", periods=30, freq="h")), "poisson")
+
+
+@pytest.mark.parametrize(
+    ("formula", "arguments", "advice"),
+    [
+        ("y ~ 1", {"control.compute": {}}, "worked out when you first read them"),
+        ("y ~ f(t, model='iid2d')", {}, "unstructured"),
+        ("y ~ f(t, model='rw1', diagonal=1e-5)", {}, "no jitter"),
+        ("y ~ 1", {"control_inla": {"strategy": "laplace"}}, "use 'ep'"),
+    ],
+)
+def test_habits_from_r_inla_get_advice_and_not_a_near_name(formula, arguments, advice):
+    with pytest.raises(gi.InputError, match=advice):
+        gi.inla(formula, {"y": [1.0, 3, 2, 5], "t": [1, 2, 3, 4]}, **arguments)

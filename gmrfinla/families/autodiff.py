@@ -108,7 +108,10 @@ class AutodiffUnits(Units):
         self.density, self.data, self.weights = density, data, weights
         self.quadratic = getattr(density, "quadratic", False)
         self._length = padded_length(*reads.shape)
-        self._data = {name: _padded(np.asarray(array), self._length) for name, array in data.items()}
+        self._data: Data | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_data": None}
 
     def _call(self, kernel: Callable[..., Any], eta: Floats, theta: Floats, *others: Floats) -> Any:
         """Run a kernel whose arrays all have the unit as their first axis."""
@@ -119,10 +122,11 @@ class AutodiffUnits(Units):
             return result if self.weights is None else (result.T * self.weights).T
 
         with jax.enable_x64(True):
+            if self._data is None:
+                self._data = jax.device_put({k: _padded(np.asarray(v), self._length) for k, v in self.data.items()})
             eta, *rest = (_padded(array, self._length) for array in (eta, *others))
-            return jax.tree.map(
-                finish, compiled(kernel, self.reads.size > _LONG)(self.density, eta, theta, self._data, *rest)
-            )
+            found = compiled(kernel, self.reads.size > _LONG)(self.density, eta, theta, self._data, *rest)
+        return tuple(map(finish, found)) if isinstance(found, tuple) else finish(found)
 
     def _stacked(self, kernel: Callable[..., Any], etas: Floats, theta: Floats) -> Floats:
         height = _STACK if len(etas) > 1 else 1

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gmrfinla.arrays import Floats
-from gmrfinla.differences import partial_slope
+from gmrfinla.differences import partial_slope, slope_of_vectorised
 from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.local import block_product
 
@@ -17,7 +17,7 @@ from gmrfinla.inference.local import block_product
 def _of_priors(fit: Approximation, direct: Floats, forces: Floats) -> None:
     model, theta = fit.model, fit.conditional.theta
     for position in model.free:
-        direct[position] += partial_slope(model.hyperparameters[position].prior.log_density, theta[[position]], 0)[0]
+        direct[position] += slope_of_vectorised(model.hyperparameters[position].prior.log_density, theta[position])
     for block, entries in zip(model.blocks, fit.conditional.workspace.prior_entries, strict=True):
         own, pattern = theta[block.theta], block.prior.pattern
         residual = fit.state.x[block.nodes] - block.prior.mean

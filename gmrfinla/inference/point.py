@@ -6,13 +6,14 @@ import numpy as np
 
 from gmrfinla.arrays import Floats
 from gmrfinla.inference.approximation import Approximation
-from gmrfinla.inference.conditional import Conditional, Sites
+from gmrfinla.inference.conditional import Conditional, Sites, State
 from gmrfinla.inference.gradient import gradient_and_tangent
 from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.propagation import propagate, sites_at_mode
 from gmrfinla.inference.workspace import Workspace
 from gmrfinla.sparse import NotPositiveDefinite
 
+_SHORT_STEP = 0.5
 _LARGEST_THETA = 60.0  # beyond this on a log scale, no result would have any digits left
 
 
@@ -35,6 +36,16 @@ class Point:
     failure: str = ""  # why there is nothing here, if the log-density is −∞
 
 
+def _starting_state(conditional: Conditional, theta: Floats, near: Point | None, sites: Sites) -> State:
+    """Along the tangent from a nearby mode. Over a long step that can overshoot, so the mode itself competes."""
+    if near is None or not near.tangent.size:
+        return conditional.state(conditional.model.start if near is None else near.mode, sites)
+    state = conditional.state(near.mode + near.tangent @ (theta - near.theta), sites)
+    if np.isfinite(state.value) and np.abs(theta - near.theta).max() < _SHORT_STEP:
+        return state
+    return max(state, conditional.state(near.mode, sites), key=lambda state: state.value)
+
+
 @dataclass(frozen=True)
 class Objective:
     """log p(θ, y). Its result depends only on its arguments, so any worker gives the same.
@@ -50,10 +61,7 @@ class Objective:
         model = self.workspace.model
         conditional, sites = Conditional(self.workspace, model.complete(theta)), near.sites if near else {}
         with np.errstate(all="ignore"):  # what overflows is rejected as not finite
-            starts = [model.start] if near is None else [near.mode]
-            if near is not None and near.tangent.size and np.any(theta != near.theta):
-                starts.append(near.mode + near.tangent @ (theta - near.theta))
-            state = max((conditional.state(x, sites) for x in starts), key=lambda state: state.value)
+            state = _starting_state(conditional, theta, near, sites)
             fit = Approximation(conditional, state, sites)
             if set(sites) != set(self.matched):
                 sites = sites_at_mode(fit, list(self.matched))

@@ -48,6 +48,10 @@ class Posterior:
     curvature: Floats  # minus the Hessian of the log posterior of θ there
     diagnostics: Diagnostics
 
+    def objective_on(self, workspace: Workspace) -> Objective:
+        """The one that gave this posterior, for where it was found in another process."""
+        return Objective(workspace, tuple(self.integration.points[0].sites), self.diagnostics.strategy != "gaussian")
+
 
 @dataclass(frozen=True)
 class Start:

@@ -12,8 +12,8 @@ from gmrfinla.sparse import blas_threads
 _latest: dict[str, Callable[..., Any]] = {}  # in a worker: the function that it was last sent, by its token
 
 
-def _call(token: str, pickled: bytes, *arguments: Any) -> Any:
-    function = _latest.get(token) or pickle.loads(pickled)
+def _call(token: str, payload: bytes, *arguments: Any) -> Any:
+    function = _latest.get(token) or pickle.loads(payload)
     if token not in _latest:
         _latest.clear()
         _latest[token] = function
@@ -21,14 +21,14 @@ def _call(token: str, pickled: bytes, *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def _pickled(function: Callable[..., Any]) -> bytes:
+def pickled(value: Any) -> bytes:
     """cloudpickle, which comes with Dask, also carries functions that were defined in a notebook."""
     try:
         from cloudpickle import dumps
     except ImportError:
         dumps = pickle.dumps
     try:
-        return dumps(function)
+        return dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(f"The model cannot be sent to other processes: {error}. Install cloudpickle.") from None
 
@@ -52,8 +52,8 @@ class Workers:
             return self._executor.submit(function, *arguments)
         options = {"pure": False} if self._is_dask else {}
         if self._sent[0] is not function:
-            pickled = _pickled(function)
-            shared = self._executor.submit(bytes, pickled, **options) if self._is_dask else pickled
+            payload = pickled(function)
+            shared = self._executor.submit(bytes, payload, **options) if self._is_dask else payload
             self._sent = function, uuid.uuid4().hex, shared
         return self._executor.submit(_call, *self._sent[1:], *arguments, **options)
 

@@ -9,6 +9,7 @@ from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError
 from gmrfinla.latent.base import Effect
 from gmrfinla.latent.corner import Correlated
+from gmrfinla.latent.domains import require_labels
 from gmrfinla.latent.timeline import Timeline
 from gmrfinla.priors.hyperparameter import correlation, precision
 from gmrfinla.sparse import Pattern
@@ -73,6 +74,7 @@ def ar1(
     period: float | None = None,
     _fitted: Timeline | None = None,
 ) -> Effect:
+    require_labels(index)
     domain = Timeline(index, values)
     if cyclic or period is not None:
         if domain.size < 3:

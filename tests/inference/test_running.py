@@ -157,7 +157,7 @@ def test_a_process_that_dies_gives_a_clear_error():
 
 
 def test_dask_workers_agree_and_a_killed_one_loses_nothing(data, fit, monkeypatch):
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None)
+    cluster = distributed.LocalCluster(n_workers=4, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, distributed.Client(cluster) as client:
         victims, counted, sent = [next(iter(client.run(os.getpid).values()))], Runner._counted, []
 
@@ -167,8 +167,16 @@ def test_dask_workers_agree_and_a_killed_one_loses_nothing(data, fit, monkeypatc
             return counted(runner, point)
 
         monkeypatch.setattr(Runner, "_counted", kill_midway)
-        monkeypatch.setattr(workers, "_pickled", lambda f, pickled=workers._pickled: sent.append(f) or pickled(f))
+        monkeypatch.setattr(workers, "pickled", lambda f, pickled=workers.pickled: sent.append(f) or pickled(f))
         spread = gi.inla(FORMULA, data, "poisson", executor=client.get_executor())
-    np.testing.assert_allclose(numbers(spread), numbers(fit), rtol=1e-8)
-    assert not victims
-    assert len(sent) == 1
+        assert not victims
+        assert len(sent) == 1
+        several = gi.inla_many({"plain": "y ~ x", "full": FORMULA}, data, "poisson", executor=client)
+    for found in (spread, several["full"]):
+        np.testing.assert_allclose(numbers(found), numbers(fit), rtol=1e-8)
+
+
+def test_every_model_of_a_list_is_checked_before_any_is_fitted(data, monkeypatch):
+    monkeypatch.setattr(Runner, "one", None)
+    with pytest.raises(gi.InputError, match="In model 'typo'.*'xx'"):
+        gi.inla_many({"fine": "y ~ x", "typo": "y ~ xx"}, data, "poisson")

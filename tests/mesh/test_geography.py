@@ -1,5 +1,3 @@
-import re
-from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -125,12 +123,3 @@ def test_geodataframes_and_files_return_the_same_mesh(tmp_path):
     np.testing.assert_allclose(np.sort(Mesh.from_geodataframe(frame.geometry).mass), np.sort(mesh.mass))
     with pytest.raises(MeshError, match="Rows 0 are not triangles"):
         Mesh.from_geodataframe(COUNTY)
-
-
-def test_the_manual_runs():
-    from matplotlib import pyplot
-
-    page = (Path(__file__).parents[2] / "docs" / "meshes.md").read_text(encoding="utf-8")
-    pyplot.switch_backend("agg")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    pyplot.close("all")

@@ -10,7 +10,6 @@ import numpy as np
 from gmrfinla.archive import damaged, write_archive
 from gmrfinla.errors import InputError, listing
 from gmrfinla.inference.newton import NoMode
-from gmrfinla.inference.point import Objective
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.strategy import Options
 from gmrfinla.inference.workspace import Workspace
@@ -60,8 +59,7 @@ def _reopen(content: dict[str, Any], posterior: Posterior, env: Mapping[str, Any
         raise
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
         raise damaged(path) from None
-    centre, corrected = posterior.integration.points[0], posterior.diagnostics.strategy != "gaussian"
-    objective = Objective(Workspace(assembly.model), tuple(centre.sites), corrected)
+    centre, objective = posterior.integration.points[0], posterior.objective_on(Workspace(assembly.model))
     try:
         is_same = abs(objective.approximate(centre.theta, centre).log_density - centre.log_density) < 1e-3
     except (NoMode, NotPositiveDefinite, ValueError, IndexError):
