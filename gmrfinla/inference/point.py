@@ -35,6 +35,10 @@ class Point:
     variance: Floats = field(default_factory=_nothing)
     failure: str = ""  # why there is nothing here, if the log-density is −∞
 
+    def is_at(self, theta: Floats) -> bool:
+        """Whether this is a finished evaluation at θ, and not only a place to start."""
+        return bool(self.mean.size) and np.array_equal(theta, self.theta)
+
 
 def _starting_state(conditional: Conditional, theta: Floats, near: Point | None, sites: Sites) -> State:
     """Along the tangent from a nearby mode. Over a long step that can overshoot, so the mode itself competes."""
@@ -66,7 +70,8 @@ class Objective:
             if set(sites) != set(self.matched):
                 sites = sites_at_mode(fit, list(self.matched))
                 fit = Approximation(conditional, conditional.state(fit.state.x, sites), sites)
-            return propagate(fit) if sites else fit
+            is_settled = near is not None and near.is_at(theta) and sites is near.sites
+            return propagate(fit) if sites and not is_settled else fit
 
     def __call__(self, theta: Floats, near: Point | None = None) -> Point:
         model = self.workspace.model

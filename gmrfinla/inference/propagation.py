@@ -13,6 +13,7 @@ from gmrfinla.inference.tilt import Tilt
 from gmrfinla.sparse import NotPositiveDefinite
 
 _MATCHED = 1e-4  # the largest mismatch in a mean, in sds, or in a log variance
+_NEARLY_MATCHED = 0.02  # will do where the sweeps stall, as they can beside a likelihood that is not concave
 _MOST_SWEEPS = 150
 _PATIENCE = 20  # sweeps in which the mismatch must halve
 _MEMORY = 6
@@ -58,7 +59,9 @@ def propagate(approximation: Approximation) -> Approximation:
     history: list[tuple[Floats, Floats]] = []
     damping, mismatch = 0.8, _mismatch(approximation)
     past: list[float] = []
+    best = approximation
     for _ in range(_MOST_SWEEPS):
+        best = approximation if mismatch <= min(past, default=np.inf) else best
         past.append(mismatch)
         if mismatch < _MATCHED:
             return approximation
@@ -79,4 +82,6 @@ def propagate(approximation: Approximation) -> Approximation:
             approximation, mismatch = trial, trial_mismatch
         else:
             damping, history = damping / 2 if len(history) == 1 else damping, []
+    if min(past) < _NEARLY_MATCHED:
+        return best
     raise NoMode("expectation propagation did not converge; try control_inla={'strategy': 'simplified.laplace'}")

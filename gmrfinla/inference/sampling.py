@@ -9,11 +9,12 @@ from gmrfinla.arrays import Floats, Integers
 from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.importance import log_weights
 from gmrfinla.inference.integration import Integration
+from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.point import Objective
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.model.design import Design
 from gmrfinla.model.model import Model
-from gmrfinla.sparse import blas_threads
+from gmrfinla.sparse import NotPositiveDefinite, blas_threads
 
 _FEW_NODES, _FEW_PREDICTORS = 50, 3000
 _POLISHING_STEPS, _WIDENING, _DRAWS_AT_ONCE = 3, 1.2, 512
@@ -54,13 +55,25 @@ def _polished(fit: Approximation, delta: Floats, rng: np.random.Generator) -> Fl
     return delta
 
 
+def _at_component(objective: Objective, integration: Integration, component: int) -> Approximation:
+    """A component between the points may have no mode of its own. The nearest point then stands in for it."""
+    theta = integration.thetas[component]
+    try:
+        return objective.approximate(theta, integration.start_for(component))
+    except (NoMode, NotPositiveDefinite):
+        sd = integration.draws.std(axis=0)
+        nearest = min(integration.points, key=lambda point: np.linalg.norm((point.theta - theta) / sd))
+        return objective.approximate(nearest.theta, nearest)
+
+
 def draw(objective: Objective, integration: Integration, count: int, rng: np.random.Generator) -> Draws:
     """Independent draws. θ takes the values of the integration's components."""
     model, thetas = objective.workspace.model, integration.thetas
     chosen, x = rng.choice(len(thetas), count, p=integration.weights), np.empty((model.size, count))
     with blas_threads(objective.workspace.analysis.flops), np.errstate(all="ignore"):
         for component in np.unique(chosen):
-            fit = objective.approximate(thetas[component], integration.start_for(component))
+            fit = _at_component(objective, integration, component)
+            thetas[component] = fit.conditional.theta[model.free]
             columns = np.flatnonzero(chosen == component)
             if objective.corrected:
                 delta, bend = Skewness(fit).draw(len(columns), rng)

@@ -42,7 +42,8 @@ def spread_out(model: Model, integration: Integration, thetas: Floats, rng: np.r
     for column, (position, marginal) in enumerate(zip(model.free, integration.marginals, strict=True)):
         order = np.argsort(components[:, column])
         values, below = components[order, column], np.r_[0, np.cumsum(integration.weights[order])]
-        low, high = (below[np.searchsorted(values, thetas[:, position], side)] for side in ("left", "right"))
+        nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, thetas[:, position])]
+        low, high = (below[np.searchsorted(values, nearest, side)] for side in ("left", "right"))
         spread[:, position] = Marginal._of_density(*marginal).quantile(rng.uniform(low, high).clip(0, 1))
     return spread
 

@@ -14,6 +14,8 @@ from scipy.special import expit
 import gmrfinla as gi
 from gmrfinla.families import autodiff
 from gmrfinla.inference import search, workers, workspace
+from gmrfinla.inference.newton import NoMode
+from gmrfinla.inference.point import Objective
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.inference.workers import Workers
@@ -180,3 +182,18 @@ def test_every_model_of_a_list_is_checked_before_any_is_fitted(data, monkeypatch
     monkeypatch.setattr(Runner, "one", None)
     with pytest.raises(gi.InputError, match="In model 'typo'.*'xx'"):
         gi.inla_many({"fine": "y ~ x", "typo": "y ~ xx"}, data, "poisson")
+
+
+def test_a_component_with_no_mode_is_drawn_from_the_nearest_point(data, monkeypatch):
+    fit = gi.inla(FORMULA, data, "poisson", control_inla={"int_strategy": "axes"})
+    approximate = Objective.approximate
+
+    def only_at_points(objective, theta, near):
+        if not near.is_at(theta):
+            raise NoMode
+        return approximate(objective, theta, near)
+
+    monkeypatch.setattr(Objective, "approximate", only_at_points)
+    samples = fit.sample(3000)
+    np.testing.assert_allclose(samples.fixed.std(), fit.summary_fixed["sd"], rtol=0.1)
+    assert samples.hyperpar.nunique().min() > 1000
