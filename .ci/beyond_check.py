@@ -1,4 +1,4 @@
-"""What check.py does not judge: our own mesh, an index, a long-tailed total, check(), and a comparison.
+"""What check.py does not judge: meshes, real maps and counts, totals, check(), and a comparison.
 
 python .ci/beyond_check.py CASES [name ...]. Times are printed, and never judged.
 """
@@ -10,12 +10,14 @@ import time
 import warnings
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 
 import gmrfinla as gi
 
 CASES = Path(sys.argv[1])
+DATA = CASES.parent / "data"
 
 
 def case(name):
@@ -118,7 +120,44 @@ def three_protocol_models():
     return compared.loc["all", "dic"].idxmin() == compared.loc["all", "waic"].idxmin() == "model 3"
 
 
-CHECKS = [million_cells, default_mesh, biomass_index, long_tailed_total, quiet_checks, three_protocol_models]
+def spatial_n_mixtures():
+    counts, converged = pd.read_csv(DATA / "hubbard_brook" / "counts.csv"), True
+    counts[["x", "y"]] /= 1000
+    mesh = gi.mesh_2d(counts[["x", "y"]], max_edge=(0.5, 3), offset=6, cutoff=0.35)
+    env = {"spde": gi.spde_pcmatern(mesh, prior_range=(1, 0.1), prior_sigma=(1, 0.1))}
+    for species in ("BTBW", "NAWA"):
+        formulas = {"lambda": f"{species} ~ scale(elev) + f(cbind(x, y), model=spde)", "p": "~ scale(day) + scale(tod)"}
+        fit = gi.inla(formulas, counts, "nmix", site="site", env=env)
+        print(
+            f"{species}: {counts[species].sum():.0f} counted; {fit.summary_hyperpar['0.5quant'].round(2).to_dict()}",
+            fit.warnings,
+        )
+        converged &= not any("converge" in warning or "boundary" in warning for warning in fit.warnings)
+    return converged
+
+
+def real_maps():
+    layers = {"ireland_counties/counties.geojson": 56, "vasterbotten/municipalities.geojson": 30, "nc_sids/nc.shp": 245}
+    pairs = {name: len(gi.Graph.from_polygons(geopandas.read_file(DATA / name)).edges) for name in layers}
+    norway = geopandas.read_file(DATA / "coastlines" / "norway_with_lakes.geojson").to_crs(32633)
+    start = time.perf_counter()
+    quality = gi.mesh_2d(boundary=norway, max_edge=10_000).quality()
+    error = quality.area / norway.area.sum() - 1
+    print(pairs)
+    print(f"Norway in {time.perf_counter() - start:.1f} s, area {error:+.2%}, angles from {quality.min_angle:.1f}")
+    return pairs == layers and abs(error) < 0.02 and quality.min_angle > 24.9
+
+
+CHECKS = [
+    million_cells,
+    spatial_n_mixtures,
+    real_maps,
+    default_mesh,
+    biomass_index,
+    long_tailed_total,
+    quiet_checks,
+    three_protocol_models,
+]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gi.FitWarning)

@@ -3,13 +3,15 @@
 import numpy as np
 
 from gmrfinla.arrays import Floats
-from gmrfinla.inference.conditional import Conditional, Sites, State
+from gmrfinla.inference.conditional import Conditional, Sites, State, definite_part
+from gmrfinla.inference.local import block_product
 from gmrfinla.sparse import NotPositiveDefinite
 from gmrfinla.sparse.constrained import ConstrainedFactor
 
 # The decrement gᵀH⁻¹g is the squared distance to the mode, in posterior standard deviations.
 _CONVERGED = 1e-9
 _NEAR = 1e-4  # from here steps are taken whole, as rounding would blur a comparison of values
+_NEAR_SADDLE, _POWER_STEPS = 1e-2, 40
 _MOST_FACTORIZATIONS = 100
 _MOST_REUSES = 12
 
@@ -63,6 +65,29 @@ def descend(conditional: Conditional, state: State, factor: ConstrainedFactor, s
     return state
 
 
+def _off_saddle(conditional: Conditional, state: State, factor: ConstrainedFactor, sites: Sites) -> State:
+    """Move along a direction in which the density curves upwards. `factor` is of H without that curvature.
+
+    What was left out, times the factor's inverse, has an eigenvalue above one there, which power iteration finds.
+    """
+    left_out = [definite_part(one.curvature) - one.curvature for one in state.expansions]
+    direction = factor.solve(np.cos(np.arange(len(state.x))))
+    for _ in range(_POWER_STEPS):
+        moves = (conditional.design @ direction)[:, None]
+        pushes = [
+            block_product(part, moves[b.rows]) for part, b in zip(left_out, conditional.model.batches, strict=True)
+        ]
+        force = conditional.transposed @ conditional.by_row(pushes)
+        direction = factor.solve(force)
+        direction /= np.sqrt(direction @ force)
+    lengths = np.outer([1, -1], [0.05, 0.2, 0.5, 1, 2]).ravel()
+    steps = [factor.solve(state.gradient), *(length * direction for length in lengths)]
+    best = max((conditional.state(state.x + step, sites) for step in steps), key=lambda state: state.value)
+    if not best.value > state.value:
+        raise NoMode("the latent field came to rest at a saddle")
+    return best
+
+
 def find_mode(conditional: Conditional, state: State, sites: Sites) -> tuple[State, ConstrainedFactor, Floats]:
     """The state at the mode, H there, and the small Newton step that remains."""
     if not np.isfinite(state.value):
@@ -80,10 +105,11 @@ def find_mode(conditional: Conditional, state: State, sites: Sites) -> tuple[Sta
             state = conditional.state(state.x + step, sites)
             return state, factor, np.zeros_like(step)
         decrement = step @ state.gradient
+        if not is_true and decrement < _NEAR_SADDLE:
+            state, previous = _off_saddle(conditional, state, factor, sites), np.inf
+            continue
         at_rounding_error = previous / 4 < decrement < _NEAR / 100
         if decrement < _CONVERGED or at_rounding_error:
-            if not is_true:
-                raise NoMode("the latent field came to rest at a saddle")
             return state, factor, step
         state, previous = descend(conditional, state, factor, step, sites), decrement
     raise NoMode("Newton's method did not converge, as happens when the data leave a flat direction unbounded")

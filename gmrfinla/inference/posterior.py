@@ -76,7 +76,10 @@ def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, tuple
     """The peak, the scales with a rival mode, the strategy that was settled on, and the Laplace error."""
     objective, model = runner.objective, runner.objective.workspace.model
     tolerance = {"tolerance": 1e-6} if options.int_strategy == "eb" else {}
-    peak = find_peak(runner, _first_point(runner, start.theta, start.near), start.curvature, **tolerance)
+    first, curvature = runner.one(start.theta, start.near), start.curvature
+    if first.failure:  # an earlier fit's values may not suit this model
+        first, curvature = _first_point(runner, model.initial[model.free]), None
+    peak = find_peak(runner, first, curvature, **tolerance)
     peak, two_signs = try_other_signs(runner, peak)
     error = strategy.laplace_error(objective.approximate(peak.point.theta, peak.point))
     name = options.strategy

@@ -11,6 +11,7 @@ from .base import Surface
 from .errors import OutsideMesh, extent, some
 from .locate import Locator
 from .points import as_crs, coordinates, warn_of_degrees
+from .sketch import sketch
 from .validate import checked_inner, checked_triangles, checked_vertices
 
 if TYPE_CHECKING:
@@ -94,6 +95,9 @@ class Mesh(Surface):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"vertices": self.vertices, "triangles": self.triangles, "crs": self.crs, "inner": self.inner}
+
+    def _repr_html_(self) -> str:
+        return sketch(self.vertices, self.triangles, repr(self))
 
     def __repr__(self) -> str:
         crs = "" if self.crs is None else f", {self.crs.to_string() if self.crs.name == 'unknown' else self.crs.name}"

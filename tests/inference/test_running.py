@@ -197,3 +197,10 @@ def test_a_component_with_no_mode_is_drawn_from_the_nearest_point(data, monkeypa
     samples = fit.sample(3000)
     np.testing.assert_allclose(samples.fixed.std(), fit.summary_fixed["sd"], rtol=0.1)
     assert samples.hyperpar.nunique().min() > 1000
+
+
+def test_newton_steps_off_a_saddle():
+    """Between two distant observations, a long-tailed likelihood has a minimum where the search starts."""
+    held = {"hyper": {"prec": gi.priors.fixed(1), "dof": gi.priors.fixed(3)}}
+    fit = quick_fit("y ~ 1", {"y": [-5.0, 5.0]}, "t", control_family=held, strategy="gaussian")
+    assert abs(fit.summary_fixed["mean"].item()) == pytest.approx(np.sqrt(24), abs=1e-4)
