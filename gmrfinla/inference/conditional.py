@@ -39,10 +39,11 @@ class State:
 
 
 def definite_part(curvature: Floats) -> Floats:
+    """Negative curvature becomes slightly positive: at zero, a flat prior could leave H singular."""
     if curvature.shape[1] == 1:
-        return np.maximum(curvature, 0)
+        return np.maximum(curvature, -curvature / 100)
     eigenvalues, vectors = np.linalg.eigh(curvature)
-    return (vectors * np.maximum(eigenvalues, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
+    return (vectors * np.maximum(eigenvalues, -eigenvalues / 100)[:, None, :]) @ vectors.swapaxes(1, 2)
 
 
 class Conditional:
