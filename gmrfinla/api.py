@@ -96,7 +96,8 @@ class _Task:
         coefficient_options = copy.deepcopy((given.get("shared"), given.get("control_fixed")))
         with blas_threads(0):
             assembly = Assembly.of(observations, *coefficient_options)
-        return _Task(assembly, options, start and start._source.start_for(assembly.model), coefficient_options)
+        warm = None if start is None else start._source.start_for(assembly.model)
+        return _Task(assembly, options, warm, coefficient_options)
 
     def finish(self, objective: Objective, posterior: Posterior) -> Fit:
         fit = Fit(Source(self.assembly, objective, posterior, self.options, self.coefficient_options))
