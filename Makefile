@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks
 
 demo: .venv/base
 	$(BIN)/python examples/demo.py
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -q -n auto --dist loadfile
+
+notebooks: .venv/with-notebooks
+	$(BIN)/python notebooks/run.py
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
