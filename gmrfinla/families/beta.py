@@ -1,4 +1,4 @@
-"""y ~ Beta(μ φ, (1 − μ) φ), with mean μ and variance μ (1 − μ) / (1 + φ)."""
+"""The beta family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -23,6 +23,8 @@ def beta_shapes(mean: Floats, precision: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Beta(Family):
+    """y ~ Beta(μ φ, (1 − μ) φ), for 0 < y < 1, with mean μ and variance μ (1 − μ) / (1 + φ). η is the link of μ."""
+
     name = "beta"
     optional: ClassVar = {"precision": LOG}
     links = ("logit", "probit", "cloglog")

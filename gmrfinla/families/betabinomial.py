@@ -1,7 +1,4 @@
-"""y ~ Binomial(n, q) with q ~ Beta(a, b): the mean is n p, and the variance n p (1 − p) (1 + (n − 1) ρ).
-
-Here p = a / (a + b) is linked to η, and the overdispersion is ρ = 1 / (a + b + 1).
-"""
+"""The beta-binomial family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -46,6 +43,12 @@ class BetaBinomialLaw:
 
 @dataclass(frozen=True)
 class BetaBinomial(Binomial):
+    """y ~ Binomial(n, q) with q ~ Beta(a, b) and n = Ntrials.
+
+    η is the link of p = a / (a + b), and the overdispersion is ρ = 1 / (a + b + 1).
+    The mean is n p, and the variance n p (1 − p) (1 + (n − 1) ρ).
+    """
+
     name = "betabinomial"
     optional: ClassVar = {"overdispersion": LOGIT}
 

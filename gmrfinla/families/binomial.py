@@ -1,4 +1,4 @@
-"""y ~ Binomial(Ntrials, p), where η is the logit, the probit or the complementary log-log of p."""
+"""The binomial family."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,8 @@ from gmrfinla.families.base import Data, Family, Observed
 
 @dataclass(frozen=True)
 class Binomial(Family):
+    """y ~ Binomial(Ntrials, p), where η is the link of p."""
+
     name = "binomial"
     links = ("logit", "probit", "cloglog")
     arguments = ("Ntrials",)

@@ -49,7 +49,11 @@ def _samples(observed: Observed) -> pd.Series:
 
 @dataclass(frozen=True)
 class Captures(Family):
-    """A row gives a number of animals and their captures. With `site`, several rows make one area."""
+    """m ~ Poisson(E μ (1 − e^−λ)) animals are seen, and each one's captures are Poisson(λ) given at least one.
+
+    μ is the `density` and λ the `rate`. A row gives a number of animals and their captures. With `site`, several rows
+    make one area.
+    """
 
     name = "captures"
     predictors = ("density", "rate")

@@ -1,4 +1,4 @@
-"""The density λ exp(−λ y), with rate λ = exp η. The mean is 1 / λ."""
+"""The exponential family of waiting times."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,8 @@ from gmrfinla.families.base import Data, Family, Observed
 
 @dataclass(frozen=True)
 class Exponential(Family):
+    """p(y) = λ exp(−λ y), for y ≥ 0, with rate λ = exp η. The mean is 1 / λ."""
+
     name = "exponential"
     predictors = ("rate",)
     links = ("log",)

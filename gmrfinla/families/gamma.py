@@ -1,4 +1,4 @@
-"""The gamma distribution with mean μ = exp η and variance μ² / φ. R-INLA calls the shape φ a precision."""
+"""The gamma family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -18,6 +18,8 @@ from gmrfinla.priors.scales import LOG
 
 @dataclass(frozen=True)
 class Gamma(Family):
+    """y ~ Gamma(shape φ, rate φ / μ), for y > 0, with mean μ = exp η and variance μ² / φ. φ is called a precision."""
+
     name = "gamma"
     optional: ClassVar = {"precision": LOG}
     links = ("log",)

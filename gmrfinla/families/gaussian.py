@@ -1,4 +1,4 @@
-"""y ~ N(η, 1 / τ)."""
+"""The Gaussian family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -16,6 +16,8 @@ from gmrfinla.priors.scales import LOG
 
 @dataclass(frozen=True)
 class Gaussian(Family):
+    """y ~ N(η, 1 / τ)."""
+
     name = "gaussian"
     optional: ClassVar = {"precision": LOG}
     quadratic = True

@@ -1,4 +1,4 @@
-"""Hurdles, R-INLA's type 0: P(0) = π, and P(y) = (1 − π) f(y) / (1 − f(0)), for a count law f with mean E exp η."""
+"""Hurdles, R-INLA's zero inflation of type 0."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -18,6 +18,8 @@ from gmrfinla.priors.scales import LOG, LOGIT, Scale
 
 @dataclass(frozen=True)
 class HurdlePoisson(ZeroModified):
+    """A hurdle: P(0) = π, and otherwise P(y) = (1 − π) f(y) / (1 − f(0)), where f is the law of `poisson`."""
+
     name = "zeroinflatedpoisson0"
     counts = Poisson()
     optional: ClassVar[dict[str, Scale]] = {"prob": LOGIT}
@@ -38,6 +40,8 @@ class HurdlePoisson(ZeroModified):
 
 @dataclass(frozen=True)
 class HurdleNegativeBinomial(HurdlePoisson):
+    """A hurdle: P(0) = π, and otherwise P(y) = (1 − π) f(y) / (1 − f(0)), where f is the law of `nbinomial`."""
+
     name = "zeroinflatednbinomial0"
     counts = NegativeBinomial()
     optional: ClassVar = {"size": LOG, "prob": LOGIT}

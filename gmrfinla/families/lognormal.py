@@ -1,4 +1,4 @@
-"""log y ~ N(η, 1 / τ). The mean of y is exp(η + 1 / (2τ))."""
+"""The log-normal family."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,8 @@ from gmrfinla.families.gaussian import Gaussian
 
 @dataclass(frozen=True)
 class LogNormal(Gaussian):
+    """log y ~ N(η, 1 / τ), for y > 0. The mean of y is exp(η + 1 / (2τ))."""
+
     name = "lognormal"
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:

@@ -1,4 +1,4 @@
-"""The negative binomial with mean μ = E exp η and variance μ + μ² / size."""
+"""The negative binomial family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -21,6 +21,8 @@ SIZE = Hyperparameter(("size", "log size"), "Size", LOG, priors.pc_mgamma(7), 1.
 
 @dataclass(frozen=True)
 class NegativeBinomial(Poisson):
+    """A count y is negative binomial, with mean μ = E exp η and variance μ + μ² / size."""
+
     name = "nbinomial"
     optional: ClassVar = {"size": LOG}
 

@@ -1,4 +1,4 @@
-"""Poisson(λ) given y > 0, with λ = E exp η. The mean of y is λ / (1 − e^−λ)."""
+"""The zero-truncated Poisson family."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,8 @@ from gmrfinla.families.zeros import ZeroTruncated
 
 @dataclass(frozen=True)
 class NonZeroPoisson(Poisson):
+    """y ~ Poisson(λ) given y > 0, with λ = E exp η. The mean of y is λ / (1 − e^−λ)."""
+
     name = "nzpoisson"
     predictors = ("lambda",)
 

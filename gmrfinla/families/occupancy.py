@@ -45,7 +45,7 @@ class Detections:
 
 @dataclass(frozen=True)
 class Occupancy(Family):
-    """The link is occupancy's. Detection's is the logit."""
+    """A site is occupied if z ~ Bernoulli(ψ) is 1, and each visit gives y ~ Bernoulli(z p)."""
 
     name = "occupancy"
     predictors = ("psi", "p")

@@ -1,4 +1,4 @@
-"""y ~ Poisson(E exp η)."""
+"""The Poisson family."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +15,8 @@ from gmrfinla.families.base import Data, Family, Observed
 
 @dataclass(frozen=True)
 class Poisson(Family):
+    """y ~ Poisson(E exp η), for counts."""
+
     name = "poisson"
     links = ("log",)
     arguments = ("E",)

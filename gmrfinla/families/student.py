@@ -1,4 +1,4 @@
-"""Student's t with ν > 2 degrees of freedom, scaled to have mean η and variance 1 / τ."""
+"""Student's t family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -18,6 +18,8 @@ from gmrfinla.priors.scales import DEGREES_OF_FREEDOM, LOG
 
 @dataclass(frozen=True)
 class Student(Family):
+    """y = η + t √((ν − 2) / (ν τ)), for Student's t with ν > 2 degrees of freedom. The variance of y is 1 / τ."""
+
     name = "t"
     optional: ClassVar = {"precision": LOG}
 

@@ -1,4 +1,4 @@
-"""The compound Poisson-gamma law with mean μ = exp η and variance φ μ^p, for 1 < p < 2. It has an atom at zero.
+"""The Tweedie family, with mean μ, dispersion φ and power p.
 
 y is the sum of Poisson(λ) gamma variables of shape α = (2 − p) / (p − 1) and scale γ, where
 λ = μ^(2 − p) / (φ (2 − p)) and γ = φ (p − 1) μ^(p − 1). The density is the series over their number
@@ -68,6 +68,8 @@ def _log_series(log_y: jax.Array, theta: jax.Array) -> jax.Array:
 
 @dataclass(frozen=True)
 class Tweedie(Family):
+    """y ≥ 0 is compound Poisson-gamma, with mean μ = exp η and variance φ μ^p, for 1 < p < 2. It can be zero."""
+
     name = "tweedie"
     optional: ClassVar = {"power": _POWER, "dispersion": LOG}
     links = ("log",)

@@ -1,4 +1,4 @@
-"""The density α λ y^(α − 1) exp(−λ y^α), with shape α and λ = exp η: R-INLA's variant 0, of proportional hazards."""
+"""The Weibull family."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -24,6 +24,8 @@ def _rough_shape(observed: Observed) -> float:
 
 @dataclass(frozen=True)
 class Weibull(Family):
+    """P(Y > y) = exp(−y^α exp η), for y > 0, with shape α: R-INLA's variant 0, of proportional hazards."""
+
     name = "weibull"
     predictors = ("rate",)
     optional: ClassVar = {"shape": LOG}

@@ -1,4 +1,4 @@
-"""The Poisson likelihood μ^y exp(−μ) / ⌊y⌋!, with μ = E exp η, for averaged counts that need not be whole."""
+"""The Poisson likelihood for averaged counts."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,11 @@ from gmrfinla.families.poisson import Poisson
 
 @dataclass(frozen=True)
 class ExtendedPoisson(Poisson):
+    """p(y) = μ^y exp(−μ) / ⌊y⌋!, with μ = E exp η, for averaged counts y ≥ 0 that need not be whole.
+
+    It is not a normalised density, so it has no PIT and cannot be simulated.
+    """
+
     name = "xpoisson"
 
     def validate(self, observed: Observed) -> None:

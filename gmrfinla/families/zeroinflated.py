@@ -1,4 +1,4 @@
-"""Zero inflation, R-INLA's type 1: P(y) = π 1[y = 0] + (1 − π) f(y), for a count law f with mean E exp η."""
+"""Zero inflation, R-INLA's type 1."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -17,6 +17,8 @@ from gmrfinla.priors.scales import LOG, LOGIT, Scale
 
 @dataclass(frozen=True)
 class ZeroInflatedPoisson(ZeroModified):
+    """Added zeros: P(y) = π 1[y = 0] + (1 − π) f(y), where f is the law of `poisson`."""
+
     name = "zeroinflatedpoisson1"
     counts = Poisson()
     optional: ClassVar[dict[str, Scale]] = {"prob": LOGIT}
@@ -31,6 +33,8 @@ class ZeroInflatedPoisson(ZeroModified):
 
 @dataclass(frozen=True)
 class ZeroInflatedNegativeBinomial(ZeroInflatedPoisson):
+    """Added zeros: P(y) = π 1[y = 0] + (1 − π) f(y), where f is the law of `nbinomial`."""
+
     name = "zeroinflatednbinomial1"
     counts = NegativeBinomial()
     optional: ClassVar = {"size": LOG, "prob": LOGIT}

@@ -1,7 +1,4 @@
-"""The stationary autoregression of any order, with marginal precision τ, on whole steps.
-
-Its hyperparameters are partial autocorrelations ψ, which may each be anything between −1 and 1.
-"""
+"""The stationary autoregression of any order, on whole steps."""
 
 from numbers import Real
 from typing import Any
@@ -61,6 +58,11 @@ class HigherAutoregression(Correlated):
 
 
 def ar(index: pd.Series, *, order: int, values: Any = None) -> Effect:
+    """x_t = a₁ x_(t−1) + ... + aₚ x_(t−p) + noise, stationary with variance 1 / τ, where p is the `order`.
+
+    The coefficients follow from p partial autocorrelations, which may each be anything between −1 and 1. The alpha of
+    their priors falls by 0.1 with each lag, down to 0.1.
+    """
     domain = Timeline(index, values)
     domain.fill_steps("An ar", index.name)
     if not (isinstance(order, Real) and order in range(1, domain.size)):

@@ -1,4 +1,4 @@
-"""The stationary first-order autoregression: Corr(x_s, x_t) = ρ^|s − t|, with marginal precision τ."""
+"""The stationary first-order autoregression."""
 
 from typing import Any
 
@@ -74,6 +74,10 @@ def ar1(
     period: float | None = None,
     _fitted: Timeline | None = None,
 ) -> Effect:
+    """Corr(x_s, x_t) = ρ^|s − t|, with variance 1 / τ: the stationary first-order autoregression.
+
+    If it is `cyclic`, that holds only where the correlation dies out within one period.
+    """
     require_labels(index)
     domain = Timeline(index, values)
     if cyclic or period is not None:

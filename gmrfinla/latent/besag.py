@@ -1,8 +1,4 @@
-"""The intrinsic conditional autoregression on a graph (Besag 1974): Q = τ (D − A).
-
-Each connected component has its own constraint and scale, and an island has variance 1 / τ
-(Freni-Sterrantino, Ventrucci and Rue 2018).
-"""
+"""The intrinsic conditional autoregression on a graph."""
 
 import os
 from typing import Any
@@ -45,6 +41,11 @@ def graph_structure(graph: Graph, scale_model: bool) -> Structure:
 
 
 def besag(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool = True) -> Effect:
+    """Q = τ (D − A) (Besag 1974).
+
+    Each connected component has its own constraint and scale, and an island has variance 1 / τ (Freni-Sterrantino,
+    Ventrucci and Rue 2018).
+    """
     graph = as_graph(graph)
     structure = graph_structure(graph, scale_model)
     model = Structured(structure, (precision(initial=1.0),), structure.null_space.T if constr else None)

@@ -1,8 +1,4 @@
-"""An independent effect plus a Besag effect.
-
-bym (Besag, York and Mollié 1991) gives each part its own precision. bym2 (Riebler et al. 2016) has the
-total precision τ and the share φ of variance that is spatial: the parts' precisions are τ / (1 − φ) and τ / φ.
-"""
+"""An independent effect plus a Besag effect."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -89,6 +85,10 @@ def _on_graph(prior: priors.pc_phi, structure: Structure) -> priors.Prior:
 
 
 def bym(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool = True) -> Effect:
+    """x = v + u, for an `iid` v and a `besag` u, each with its own precision (Besag, York and Mollié 1991).
+
+    The constraint is on u alone.
+    """
     graph, prior = as_graph(graph), priors.loggamma(1, 5e-4)
     hyperparameters = (
         Hyperparameter(("prec.unstruct", "log unstructured precision"), "Precision", LOG, prior, 3.0),
@@ -99,6 +99,11 @@ def bym(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool
 
 
 def bym2(index: pd.Series, *, graph: Any, scale_model: bool = True, constr: bool = True) -> Effect:
+    """x = (√(1 − φ) v + √φ u) / √τ, for an `iid` v and a scaled `besag` u of precision 1 (Riebler et al. 2016).
+
+    φ is the share of the variance that is spatial.
+    The constraint is on u alone, and `scale_model` cannot be turned off.
+    """
     if not scale_model:
         raise InputError("bym2 is defined on a scaled graph. Leave `scale_model` out, or use model='bym'.")
     graph = as_graph(graph)

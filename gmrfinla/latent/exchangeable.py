@@ -1,4 +1,4 @@
-"""Groups of unit variance with one correlation ρ between every pair."""
+"""Exchangeable groups."""
 
 from dataclasses import replace
 from typing import Any
@@ -37,6 +37,7 @@ class Exchangeable(LatentModel):
 
 
 def exchangeable(index: pd.Series, *, values: Any = None) -> Effect:
+    """Corr(g, h) = ρ for every pair of the n groups, with variance 1. ρ is above −1 / (n − 1)."""
     labels = label_domain(index, values).labels
     if len(labels) < 2:
         raise InputError(f"Exchangeable groups need two labels, and column {index.name!r} has one. Leave out `group`.")

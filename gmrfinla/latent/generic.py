@@ -1,4 +1,4 @@
-"""generic0: Q = τ C for the user's own symmetric, positive semi-definite matrix C."""
+"""A precision matrix of the user's own, up to a factor."""
 
 from typing import Any
 
@@ -64,6 +64,7 @@ def _labels(index: pd.Series, given: Any, values: Any, size: int) -> pd.Index:
 def generic0(
     index: pd.Series, *, Cmatrix: Any, values: Any = None, rankdef: int | None = None, scale_model: bool = False
 ) -> Effect:
+    """Q = τ C, where C is the symmetric, positive semi-definite `Cmatrix`. The prior is flat where C is singular."""
     matrix = symmetric(Cmatrix, "`Cmatrix`")
     labels = _labels(index, Cmatrix, values, matrix.shape[0])
     if len(labels) != matrix.shape[0]:

@@ -37,6 +37,7 @@ class UnitPrecision(Correlated):
 
 
 def iid_groups(index: pd.Series, *, values: Any = None) -> Effect:
+    """Q_group = I: the groups are independent."""
     domain = label_domain(index, values)
     return Effect(Independent(domain.size, (_UNIT,)), domain)
 
@@ -49,11 +50,13 @@ def ar1_groups(
     period: float | None = None,
     _fitted: Timeline | None = None,
 ) -> Effect:
+    """Corr(g, h) = ρ^|g − h|, with variance 1."""
     effect = ar1(index, values=values, cyclic=cyclic, period=period, _fitted=_fitted)
     return replace(effect, model=UnitPrecision(effect.model))
 
 
 def ar_groups(index: pd.Series, *, order: int, values: Any = None) -> Effect:
+    """Q_group is the Q of `ar` with τ = 1."""
     effect = ar(index, order=order, values=values)
     return replace(effect, model=UnitPrecision(effect.model))
 
@@ -70,7 +73,11 @@ def random_walk_groups(
     _scaling: float | None = None,
     _fitted: Timeline | None = None,
 ) -> Effect:
-    """With `anchor`, the first group (for rw2, the first two) is a draw of the term itself, and not flat."""
+    """Q_group is the Q of the same walk with τ = 1, which leaves each node's level flat.
+
+    With `anchor`, the first group (for `rw2`, the first two) is a draw of the term itself, and not flat. That is the
+    default for fields, `bym` and `bym2`, whose flat levels data cannot fix.
+    """
     walk = random_walk(
         order, index, values=values, cyclic=cyclic, period=period, scale_model=scale_model, _scaling=_scaling
     )

@@ -1,4 +1,4 @@
-"""Independent effects: x ~ N(0, I / τ)."""
+"""Independent effects."""
 
 from typing import Any
 
@@ -26,5 +26,6 @@ class Independent(LatentModel):
 
 
 def iid(index: pd.Series, *, values: Any = None) -> Effect:
+    """x ~ N(0, I / τ)."""
     domain = label_domain(index, values)
     return Effect(Independent(domain.size, (precision(initial=1.0),)), domain)

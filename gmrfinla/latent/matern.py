@@ -184,7 +184,10 @@ def spde_pcmatern(
     range_covariates: Any = None,
     sigma_covariates: Any = None,
 ) -> Spde:
-    """A Matérn field with the penalised-complexity priors of Fuglstad et al. (2019).
+    """A Matérn field, (κ² − ∇·H∇)(τu) = white noise, with the penalised-complexity priors of Fuglstad et al. (2019).
+
+    H is the identity unless the field is anisotropic. On the plane the correlation at distance d is κd K₁(κd), which
+    is 0.14 at the range √8 / κ.
 
     Args:
         mesh: where the field lives: a plane, a line or a sphere. Ranges are in the units of its lengths.

@@ -1,4 +1,4 @@
-"""The Ornstein–Uhlenbeck process: Corr(x_s, x_t) = exp(−φ |s − t|), with marginal precision τ."""
+"""The Ornstein–Uhlenbeck process."""
 
 from typing import Any
 
@@ -27,6 +27,7 @@ class OrnsteinUhlenbeck(Autoregression):
 
 
 def ou(index: pd.Series, *, values: Any = None) -> Effect:
+    """Corr(x_s, x_t) = exp(−φ |s − t|), with variance 1 / τ: the Ornstein–Uhlenbeck process."""
     domain = Timeline(index, values)
     domain.merge_close()
     return Effect(OrnsteinUhlenbeck(domain.size, domain.gaps), domain)

@@ -1,8 +1,4 @@
-"""Proper conditional autoregressions on a graph with adjacency A and degrees D.
-
-car has Q = τ (D − α A) (Gelfand and Vounatsou 2003), where an island has variance 1 / τ.
-besagproper2 has Q = τ ((1 − λ) I + λ (D − A)) (Leroux, Lei and Breslow 2000).
-"""
+"""Proper conditional autoregressions on a graph with adjacency A and degrees D."""
 
 from typing import Any
 
@@ -37,6 +33,7 @@ class Blend(LatentModel):
 
 
 def car(index: pd.Series, *, graph: Any) -> Effect:
+    """Q = τ (D − α A) (Gelfand and Vounatsou 2003). An island has variance 1 / τ."""
     graph = as_graph(graph)
     adjacency = graph.adjacency.astype(float)
     degrees = np.maximum(adjacency.sum(axis=1), 1)
@@ -49,6 +46,7 @@ def car(index: pd.Series, *, graph: Any) -> Effect:
 
 
 def besagproper2(index: pd.Series, *, graph: Any) -> Effect:
+    """Q = τ ((1 − λ) I + λ (D − A)) (Leroux, Lei and Breslow 2000). This holds for an island too."""
     graph = as_graph(graph)
     adjacency = graph.adjacency.astype(float)
     hyperparameters = (

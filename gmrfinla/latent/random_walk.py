@@ -1,8 +1,4 @@
-"""Random walks of the first and second order, on any spacing, open or cyclic.
-
-With gaps δ, rw1 has increments of variance δ / τ. rw2 is the Galerkin form of Lindgren and Rue (2008):
-each change of slope has variance (δ before + δ after) / 2τ.
-"""
+"""Random walks of the first and second order, on any spacing, open or cyclic."""
 
 from typing import Any
 
@@ -66,6 +62,11 @@ def random_walk(
     constr: bool = True,
     _scaling: float | None = None,
 ) -> Effect:
+    """In `rw1`, a step across a gap δ is Δx ~ N(0, δ / τ).
+    In `rw2`, a change of slope is N(0, (δ before + δ after) / 2τ), the Galerkin form of Lindgren and Rue (2008).
+
+    The prior leaves the level flat, and in an open `rw2` also the slope.
+    """
     domain, notes = Timeline(index, values), []
     if domain.size <= order + cyclic:
         raise InputError(

@@ -1,7 +1,4 @@
-"""The second-order random walk on a regular lattice: the thin-plate energy τ Σ (x_uu² + 2 x_uv² + x_vv²).
-
-The edges are free, so every plane is flat under the prior (Rue and Held 2005, section 3.4.2).
-"""
+"""The second-order random walk on a regular lattice."""
 
 from numbers import Real
 from typing import Any
@@ -95,6 +92,10 @@ def rw2d(
     scale_model: bool = False,
     constr: bool = True,
 ) -> Effect:
+    """xᵀQx = τ Σ (x_uu² + 2 x_uv² + x_vv²), the thin-plate energy on a regular lattice.
+
+    Unless it is cyclic the edges are free, so every plane is flat under the prior (Rue and Held 2005, section 3.4.2).
+    """
     axes = _axes(index, nrow, ncol, values)
     size = len(axes[0]) * len(axes[1])
     if size > _MOST_NODES:

@@ -1,4 +1,4 @@
-"""Seasonal variation: the sum of any `season_length` consecutive effects is N(0, 1 / τ)."""
+"""Seasonal variation."""
 
 from numbers import Real
 from typing import Any
@@ -22,6 +22,7 @@ def seasonal(
     scale_model: bool = False,
     _scaling: float | None = None,
 ) -> Effect:
+    """x_t + ... + x_(t+m−1) ~ N(0, 1 / τ) for each t, where m is the `season_length`."""
     domain = Timeline(index, values)
     domain.fill_steps("A seasonal", index.name)
     size = domain.size

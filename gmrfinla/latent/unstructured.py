@@ -146,6 +146,11 @@ def variance_position(hyperparameters: tuple[Hyperparameter, ...]) -> int:
 def unstructured(
     index: pd.Series, *, values: Any = None, prior: Any = "lkj", param: Any = None, _variance: Hyperparameter
 ) -> Effect:
+    """Q_group = Σ⁻¹, for a free covariance Σ among 2 to 12 groups. The term's own precision or sd is held at 1.
+
+    Under the LKJ prior, each group has a precision or sd with the term's own prior. The key of a pair sets its partial
+    correlation, given the groups before the first of them; its row reports the plain correlation.
+    """
     labels, prior = label_domain(index, values).labels, _prior(prior, param)
     if not 2 <= len(labels) <= _MOST_GROUPS:
         raise InputError(

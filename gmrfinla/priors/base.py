@@ -70,7 +70,7 @@ class Prior(ABC):
 
 @dataclass(frozen=True, repr=False)
 class Fixed:
-    """Hold a hyperparameter at a value on its natural scale: a precision, say, and not its logarithm."""
+    """Hold a hyperparameter at x = value, on its natural scale: a precision, say, and not its logarithm."""
 
     value: float
 

@@ -35,7 +35,7 @@ class Normal(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Laplace(Prior):
-    """The density exp(−|θ − location| / scale) / (2 scale). On coefficients, it is the Bayesian lasso."""
+    """p(β) = exp(−|β − location| / scale) / (2 scale): the Bayesian lasso."""
 
     location: float
     scale: float
@@ -56,7 +56,7 @@ class Laplace(Prior):
 
 @dataclass(frozen=True, repr=False)
 class LogGamma(Prior):
-    """exp(θ) ~ Gamma(shape, rate), whose mean is shape / rate."""
+    """exp(θ) ~ Gamma(shape, rate), whose mean is shape / rate. An exponential prior has shape 1."""
 
     shape: float
     rate: float
@@ -99,7 +99,7 @@ class LogitBeta(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Flat(Prior):
-    """Density 1 on the internal scale. It is improper, and so may the posterior be."""
+    """p(θ) = 1 on the internal scale. It is improper, and so may the posterior be."""
 
     name = constructor = "flat"
 

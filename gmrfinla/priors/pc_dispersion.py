@@ -36,7 +36,10 @@ def _log_density_of_log_size(theta: Floats, rate: float) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class PCSize(Prior):
-    """For a size or a gamma shape s, shrinking towards s = ∞: √(2 (log s - ψ(s))) ~ Exponential(rate)."""
+    """√(2 (log s − ψ(s))) ~ Exponential(rate), for a size or a gamma shape s.
+
+    It shrinks towards s = ∞, the harder the higher the rate.
+    """
 
     rate: float
 
@@ -57,7 +60,7 @@ class PCSize(Prior):
 
 @dataclass(frozen=True, repr=False)
 class PCDispersion(Prior):
-    """For an overdispersion 1 / size, shrinking towards zero. It is the same law as `pc_mgamma` on the size."""
+    """1 / x ~ pc_mgamma(rate), for an overdispersion x = 1 / size. It shrinks towards zero."""
 
     rate: float
 

@@ -37,9 +37,9 @@ def _curvature(excess: Floats, variance: Floats) -> Floats:
 
 @dataclass(frozen=True, repr=False)
 class PCMixing(Prior):
-    """P(φ < u) = alpha for BYM2's φ, shrinking towards no spatial structure. R-INLA calls it "pc".
+    """P(φ < u) = alpha for BYM2's φ, shrinking towards no spatial structure.
 
-    Its density depends on the graph, which the model supplies through `for_structure` or `for_divergence`.
+    Its density depends on the graph, so it has one only within a model.
     """
 
     u: float

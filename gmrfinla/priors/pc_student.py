@@ -49,7 +49,10 @@ def _distance(theta: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, repr=False)
 class PCDegreesOfFreedom(Prior):
-    """P(ν < u) = alpha."""
+    """P(ν < u) = alpha, shrinking towards the normal.
+
+    √(2K) is exponential, where K is the divergence of the t of unit variance from the standard normal.
+    """
 
     u: float
     alpha: float

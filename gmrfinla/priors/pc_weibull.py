@@ -32,7 +32,10 @@ _SERIES = _divergence_series()
 
 @dataclass(frozen=True, repr=False)
 class PCWeibullShape(Prior):
-    """√(2K) ~ Exponential(rate) on each side of α = 1, for K = Γ(2 + t) − 1 − log(1 + t) + γ t and t = 1 / α − 1."""
+    """√(2K) ~ Exponential(rate) on each side of α = 1, for K = Γ(2 + t) − 1 − log(1 + t) + γ t and t = 1 / α − 1.
+
+    It shrinks towards α = 1, the harder the higher the rate.
+    """
 
     rate: float
 

@@ -27,7 +27,10 @@ _SURVEYS: dict[tuple[int, RegionalTotals | None], Survey] = {}  # each lasts as 
 
 @dataclass(frozen=True)
 class NMixture(Family):
-    """Family "nmix": N ~ Poisson(E λ), with formulas for log λ and logit p. `totals` adds counts for whole regions."""
+    """A site holds N ~ Poisson(E λ) animals, and each visit counts y ~ Binomial(N, p).
+
+    `gi.ecology.NMixture(totals=...)` adds counts for whole regions.
+    """
 
     name = "nmix"
     predictors = ("lambda", "p")
@@ -144,7 +147,10 @@ class NMixture(Family):
 
 @dataclass(frozen=True)
 class NMixtureNB(NMixture):
-    """Family "nmixnb": N is negative binomial, with mean μ = E λ and variance μ + μ² / size."""
+    """As `nmix`, but N is negative binomial, with mean μ = E λ and variance μ + μ² / size.
+
+    `gi.ecology.NMixtureNB(totals=...)` adds counts for whole regions.
+    """
 
     name = "nmixnb"
 
