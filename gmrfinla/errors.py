@@ -64,11 +64,13 @@ def require_known(what: str, names: Iterable[Any], choices: Iterable[Any]) -> No
             raise unknown(what, name, choices)
 
 
+def how_to_install(extra: str) -> str:
+    return f'It comes with gmrfinla[{extra}]. In your clone of gmrfinla, run: pip install ".[{extra}]"'
+
+
 def optional(module: str, extra: str) -> Any:
     """Import what one of our extras installs."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"This needs {module}. Install gmrfinla's extra '{extra}', or: pip install {module}"
-        ) from error
+        raise ImportError(f"This needs {module}. {how_to_install(extra)}") from error

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from typing import Any
 
-from gmrfinla.errors import FitError, InputError
+from gmrfinla.errors import FitError, InputError, how_to_install
 from gmrfinla.sparse import blas_threads
 
 _latest: dict[str, Callable[..., Any]] = {}  # in a worker: the function that it was last sent, by its token
@@ -30,7 +30,8 @@ def pickled(value: Any) -> bytes:
     try:
         return dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(f"The model cannot be sent to other processes: {error}. Install cloudpickle.") from None
+        advice = f" It may need cloudpickle. {how_to_install('dask')}" if dumps is pickle.dumps else ""
+        raise InputError(f"The model cannot be sent to other processes: {error}.{advice}") from None
 
 
 class Workers:

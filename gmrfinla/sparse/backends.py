@@ -28,7 +28,8 @@ def choose_backend(name: str | None) -> tuple[str, type[Binding]]:
     name = name or available_backends()[0]
     if (binding := _load(name)) is None:
         raise ImportError(
-            "The 'suitesparse' back end needs scikit-sparse 0.4. Install 'gmrfinla[suitesparse]', or use 'cvxopt'."
+            "The 'suitesparse' back end needs scikit-sparse 0.4. Use 'cvxopt', or install a compiler and SuiteSparse's "
+            'headers and then, in your clone of gmrfinla, run: pip install ".[suitesparse]"'
         )
     return name, binding
 

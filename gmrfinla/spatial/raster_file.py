@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gmrfinla.arrays import Floats
-from gmrfinla.errors import InputError, listing
+from gmrfinla.errors import InputError, how_to_install, listing
 
 MOST_CELLS = 500_000_000
 
@@ -47,8 +47,8 @@ def read_band(path: str | PathLike[str], band: int | str | None) -> tuple[Floats
         import rasterio
     except ImportError:
         raise ImportError(
-            "Reading a raster file needs rasterio: pip install 'gmrfinla[raster]'. "
-            "Without it, make a Raster from an array and its transform."
+            "Make a Raster from an array and its transform, or install rasterio to read files. "
+            + how_to_install("raster")
         ) from None
     if not isinstance(path, str | PathLike) or not Path(path).expanduser().exists():
         raise InputError(f"There is no raster file {path!r}. Give the path of a file on this computer.")
