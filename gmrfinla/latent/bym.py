@@ -85,9 +85,9 @@ def _on_graph(prior: priors.pc_phi, structure: Structure) -> priors.Prior:
 
 
 def bym(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool = True) -> Effect:
-    """x = v + u, for an `iid` v and a `besag` u, each with its own precision (Besag, York and Mollié 1991).
+    """x = v + s, for an `iid` v and a `besag` s, each with its own precision (Besag, York and Mollié 1991).
 
-    The constraint is on u alone.
+    The constraint is on s alone.
     """
     graph, prior = as_graph(graph), priors.loggamma(1, 5e-4)
     hyperparameters = (
@@ -99,10 +99,10 @@ def bym(index: pd.Series, *, graph: Any, scale_model: bool = False, constr: bool
 
 
 def bym2(index: pd.Series, *, graph: Any, scale_model: bool = True, constr: bool = True) -> Effect:
-    """x = (√(1 − φ) v + √φ u) / √τ, for an `iid` v and a scaled `besag` u of precision 1 (Riebler et al. 2016).
+    """x = (√(1 − φ) v + √φ s) / √τ, for an `iid` v and a scaled `besag` s, both of precision 1 (Riebler et al. 2016).
 
     φ is the share of the variance that is spatial.
-    The constraint is on u alone, and `scale_model` cannot be turned off.
+    The constraint is on s alone, and `scale_model` cannot be turned off.
     """
     if not scale_model:
         raise InputError("bym2 is defined on a scaled graph. Leave `scale_model` out, or use model='bym'.")

@@ -186,8 +186,8 @@ def spde_pcmatern(
 ) -> Spde:
     """A Matérn field, (κ² − ∇·H∇)(τu) = white noise, with the penalised-complexity priors of Fuglstad et al. (2019).
 
-    H is the identity unless the field is anisotropic. On the plane the correlation at distance d is κd K₁(κd), which
-    is 0.14 at the range √8 / κ.
+    κ and τ follow from the range and the sd. H is the identity unless the field is anisotropic. On the plane the
+    correlation at distance d is then κd K₁(κd), which is 0.14 at the range √8 / κ.
 
     Args:
         mesh: where the field lives: a plane, a line or a sphere. Ranges are in the units of its lengths.
