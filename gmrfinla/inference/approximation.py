@@ -7,16 +7,16 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.families.units import Sensitivity
 from gmrfinla.inference.conditional import Conditional, Sites, State
-from gmrfinla.inference.newton import find_mode
+from gmrfinla.inference.newton import CONVERGED, find_mode
 from gmrfinla.inference.tilt import Tilt, tilt
 
 
 class Approximation:
     """N(mode, H⁻¹). A batch with a site is matched in moments; every other is expanded at the mode."""
 
-    def __init__(self, conditional: Conditional, start: State, sites: Sites) -> None:
+    def __init__(self, conditional: Conditional, start: State, sites: Sites, tolerance: float = CONVERGED) -> None:
         self.conditional, self.model, self.sites = conditional, conditional.model, sites
-        self.state, self.factor, self._remaining = find_mode(conditional, start, sites)
+        self.state, self.factor, self.remaining = find_mode(conditional, start, sites, tolerance)
 
     @cached_property
     def inverse(self) -> Floats:
@@ -55,7 +55,7 @@ class Approximation:
     @cached_property
     def shift(self) -> Floats:
         """From the mode to the mean, to first order: ½ H⁻¹ Aᵀ (ℓ‴ ∘ Var η). It is also the adjoint of the gradient."""
-        return self.factor.solve(self.pull) + self._remaining if self.pull.any() else self._remaining
+        return self.factor.solve(self.pull) + self.remaining if self.pull.any() else self.remaining
 
     @cached_property
     def mean(self) -> Floats:
@@ -85,13 +85,18 @@ class Approximation:
         return {index: self.tilt(index) for index in self.sites}
 
     @cached_property
-    def log_density(self) -> float:
-        """log p(θ, y), with every normalising constant."""
+    def rough_log_density(self) -> float:
+        """log p(θ, y), less the parts that need a selected inverse. They are small unless there are sites."""
         dimension = self.model.size - self.conditional.workspace.subspace.count
         log_volume = 0.5 * (dimension * np.log(2 * np.pi) - self.factor.log_determinant)
-        unfinished = (self.pull + 0.5 * self.state.gradient) @ self._remaining
+        unfinished = 0.5 * self.state.gradient @ self.remaining
+        return float(self.conditional.log_prior() + self.state.value + log_volume + unfinished)
+
+    @cached_property
+    def log_density(self) -> float:
+        """log p(θ, y), with every normalising constant."""
         matched = sum(one.log_ratio.sum() for one in self.tilts.values())
-        return float(self.conditional.log_prior() + self.state.value + log_volume + unfinished + matched)
+        return float(self.rough_log_density + self.pull @ self.remaining + matched)
 
     def bend(self, index: int, directions: Floats, are_draws: bool = False) -> Floats:
         """ℓ‴[d, d, ·] of one batch, for directions (stack, units, k)."""

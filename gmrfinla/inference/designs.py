@@ -110,7 +110,7 @@ def on_ccd(runner: Runner, peak: Peak, rng: np.random.Generator) -> Integration:
     radius = max(_CCD_STRETCH * np.sqrt(size), min(np.sqrt(size + 2), 2.0))
     walks = walk_axes(runner, peak, radius)
     corners = _factorial_corners(size) * radius / np.sqrt(size) if size > 1 else np.zeros((0, 1))
-    shell = runner.many(list(centre.theta + corners @ peak.axes.T), [centre] * len(corners))
+    shell = runner.around(centre, list(centre.theta + corners @ peak.axes.T))
     count = len(shell) + 2 * size
     shell += [walk[position] for walk in walks for position in (-radius, radius) if position in walk]
     points = [centre, *(point for point in shell if not point.failure)]

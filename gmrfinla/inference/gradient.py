@@ -25,9 +25,9 @@ def _of_priors(fit: Approximation, direct: Floats, forces: Floats) -> None:
         covariance[pattern.diagonal] /= 2
         for local, position in enumerate(range(block.theta.start, block.theta.stop)):
             if position in model.free:
-                change = partial_slope(block.prior.precision, own, local)
+                change = block.prior.precision_slope(own, local)
                 forces[block.nodes, position] = -(pattern.matrix(change) @ residual)
-                direct[position] += partial_slope(block.prior.log_normaliser, own, local)
+                direct[position] += block.prior.log_normaliser_slope(own, local)
                 direct[position] += 0.5 * residual @ forces[block.nodes, position] - change @ covariance
 
 
@@ -59,7 +59,7 @@ def _of_scales(fit: Approximation, direct: Floats, forces: Floats) -> None:
     score = conditional.by_row([expansion.gradient for expansion in expansions])
     for position in positions:
         slopes = model.design.scale_slopes(conditional.theta, position)
-        change = model.design.matrix(slopes)
+        change = model.design.slope(slopes)
         moved = change @ fit.state.x
         by_batch = [moved[batch.rows] for batch in model.batches]
         resisted = [block_product(e.curvature, part[..., None]) for e, part in zip(expansions, by_batch, strict=True)]
@@ -68,11 +68,11 @@ def _of_scales(fit: Approximation, direct: Floats, forces: Floats) -> None:
         forces[:, position] += change.T @ score - conditional.transposed @ conditional.by_row(resisted)
 
 
-def gradient_and_tangent(fit: Approximation) -> tuple[Floats, Floats]:
-    """In the estimated hyperparameters: the gradient, and the derivative of the mode of x."""
+def gradient_and_forces(fit: Approximation) -> tuple[Floats, Floats]:
+    """In the estimated hyperparameters."""
     count = len(fit.model.hyperparameters)
     direct, forces = np.zeros(count), np.zeros((fit.model.size, count), order="F")
     for add in (_of_priors, _of_likelihoods, _of_scales):
         add(fit, direct, forces)
     forces = forces[:, fit.model.free]
-    return direct[fit.model.free] + fit.shift @ forces, fit.factor.solve(forces) if forces.size else forces
+    return direct[fit.model.free] + fit.shift @ forces, forces

@@ -9,7 +9,7 @@ from gmrfinla.sparse import NotPositiveDefinite
 from gmrfinla.sparse.constrained import ConstrainedFactor
 
 # The decrement gᵀH⁻¹g is the squared distance to the mode, in posterior standard deviations.
-_CONVERGED = 1e-9
+CONVERGED = 1e-9
 _NEAR = 1e-4  # from here steps are taken whole, as rounding would blur a comparison of values
 _NEAR_SADDLE, _POWER_STEPS = 1e-2, 40
 _MOST_FACTORIZATIONS = 100
@@ -44,7 +44,9 @@ def _quasi_newton_step(factor: ConstrainedFactor, gradient: Floats, history: lis
     return step
 
 
-def descend(conditional: Conditional, state: State, factor: ConstrainedFactor, step: Floats, sites: Sites) -> State:
+def descend(
+    conditional: Conditional, state: State, factor: ConstrainedFactor, step: Floats, sites: Sites, tolerance: float
+) -> State:
     """Take `step`, and then further ones with the same factor for as long as they converge quickly.
 
     A solve costs a small fraction of a factorisation.
@@ -60,7 +62,7 @@ def descend(conditional: Conditional, state: State, factor: ConstrainedFactor, s
         history.append((move, change))
         step = _quasi_newton_step(factor, state.gradient, history)
         remaining = step @ state.gradient
-        if not 0.1 * _CONVERGED < remaining < decrement * 0.25**reuse:
+        if not 0.2 * tolerance < remaining < decrement * 0.25**reuse:
             break
     return state
 
@@ -88,7 +90,20 @@ def _off_saddle(conditional: Conditional, state: State, factor: ConstrainedFacto
     return best
 
 
-def find_mode(conditional: Conditional, state: State, sites: Sites) -> tuple[State, ConstrainedFactor, Floats]:
+def approach(conditional: Conditional, state: State, borrowed: ConstrainedFactor, tolerance: float) -> State:
+    """Go towards the mode with the factor of a nearby θ, so that one factorisation may then be enough."""
+    step = borrowed.solve(state.gradient)
+    if not 0.2 * tolerance < step @ state.gradient < np.inf:
+        return state
+    try:
+        return descend(conditional, state, borrowed, step, {}, tolerance)
+    except NoMode:
+        return state
+
+
+def find_mode(
+    conditional: Conditional, state: State, sites: Sites, tolerance: float = CONVERGED
+) -> tuple[State, ConstrainedFactor, Floats]:
     """The state at the mode, H there, and the small Newton step that remains."""
     if not np.isfinite(state.value):
         raise NoMode("the likelihood is not finite at the starting values")
@@ -109,7 +124,8 @@ def find_mode(conditional: Conditional, state: State, sites: Sites) -> tuple[Sta
             state, previous = _off_saddle(conditional, state, factor, sites), np.inf
             continue
         at_rounding_error = previous / 4 < decrement < _NEAR / 100
-        if decrement < _CONVERGED or at_rounding_error:
+        if (is_true and decrement < tolerance) or at_rounding_error:
             return state, factor, step
-        state, previous = descend(conditional, state, factor, step, sites), decrement
+        state, previous = descend(conditional, state, factor, step, sites, tolerance), decrement
+        del factor  # its memory serves the next one
     raise NoMode("Newton's method did not converge, as happens when the data leave a flat direction unbounded")

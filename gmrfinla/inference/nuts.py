@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError, optional
-from gmrfinla.inference.gradient import gradient_and_tangent
+from gmrfinla.inference.gradient import gradient_and_forces
 from gmrfinla.inference.joint import joint_density
 from gmrfinla.inference.point import Objective
 from gmrfinla.inference.posterior import Posterior
@@ -35,7 +35,7 @@ class _Coordinates:
         root = vectors[:, constraints:] * np.sqrt(variances[constraints:].clip(0))
         self._root = sd[:, None] * (root if constraints else root @ vectors.T)
         self._axes = np.linalg.cholesky(np.linalg.inv(posterior.curvature))
-        self._tangent = gradient_and_tangent(fit)[1] @ self._axes
+        self._tangent = fit.factor.solve(gradient_and_forces(fit)[1] @ self._axes)
         self._theta, self._x, self.size = centre.theta, fit.state.x + fit.shift, len(self._axes) + self._root.shape[1]
 
     def place(self, position: Floats) -> tuple[Floats, Floats]:

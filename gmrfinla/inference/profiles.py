@@ -39,9 +39,10 @@ def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Poi
     centre, axes = peak.point, peak.axes
     found: list[dict[float, Point]] = [{0.0: centre} for _ in axes]
     wanted = [(axis, side * radius, centre) for axis in range(len(axes)) for side in (-1, 1)]
-    for _ in range(_MOST_EXTENSIONS + 1):
+    for extension in range(_MOST_EXTENSIONS + 1):
         thetas = [centre.theta + position * axes[:, axis] for axis, position, _ in wanted]
-        asked, wanted = zip(wanted, runner.many(thetas, [near for *_, near in wanted]), strict=True), []
+        points = runner.many(thetas, [near for *_, near in wanted]) if extension else runner.around(centre, thetas)
+        asked, wanted = zip(wanted, points, strict=True), []
         for (axis, position, near), point in asked:
             drop, outermost = centre.log_density - point.log_density, near is not centre
             if drop > 3 * position**2 + 4:

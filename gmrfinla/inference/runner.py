@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
-from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.point import Need, Objective, Point, integration_slack
 from gmrfinla.inference.workers import Workers
 
 _QUIET_SECONDS = 3.0
@@ -18,6 +18,7 @@ class Runner:
 
     def __init__(self, objective: Objective, executor: Executor | None = None, progress: bool | None = False) -> None:
         self.objective, self.count, self._workers = objective, 0, Workers(executor)
+        self._slack = integration_slack(objective.workspace.model.size)
         self._bar = tqdm(
             unit=" fits",
             leave=False,
@@ -40,12 +41,20 @@ class Runner:
         self._bar.update()
         return point
 
-    def one(self, theta: Floats, near: Point | None) -> Point:
-        return self._counted(self.objective(theta, near))
+    def one(self, theta: Floats, near: Point | None, need: Need | None = None) -> Point:
+        return self._counted(self.objective(theta, near, need))
 
-    def many(self, thetas: Sequence[Floats], nears: Sequence[Point | None]) -> list[Point]:
-        """Independent evaluations, in order."""
-        return [self._counted(point) for point in self._workers.map(self.objective, thetas, nears)]
+    def many(self, thetas: Sequence[Floats], nears: Sequence[Point], need: Need | None = None) -> list[Point]:
+        """Independent evaluations, in order. By default they are integration points."""
+        needs = [need or Need(self._slack)] * len(thetas)
+        return [self._counted(point) for point in self._workers.map(self.objective, thetas, nears, needs)]
+
+    def around(self, centre: Point, thetas: Sequence[Floats]) -> list[Point]:
+        """Integration points that all start from one."""
+        try:
+            return self.many(thetas, [centre] * len(thetas), Need(self._slack, tangent=False, is_satellite=True))
+        finally:
+            self.objective.release()
 
 
 def hidden(progress: bool | None) -> bool | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmrfinla.arrays import Floats
-from gmrfinla.inference.point import Point
+from gmrfinla.inference.point import Need, Point
 from gmrfinla.inference.runner import Runner
 
 _LONGEST_STEP = 1.5
@@ -15,6 +15,8 @@ _WIDEST_SD = 5.0  # on the internal scale; a flatter direction is explored as if
 _ROUGHLY = 1e-2
 _CLOSE = 2e-3
 _SAME_CURVATURE = 0.25
+# The mode of x need only be found to a small fraction of the move in θ. These too are squared, and in sds.
+_SLACK_PER_STEP, _SLACK_PER_DIFFERENCE, _MOST_SLACK = 1e-3, 1e-3, 0.03
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,10 @@ def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: flo
         if _distance(point, curvature) < tolerance:
             break
         step = _bounded_step(curvature, point.gradient, longest)
-        trial = runner.one(point.theta + step, point)
-        gain, promised = trial.log_density - point.log_density, point.gradient @ step
+        promised = float(point.gradient @ step)
+        need = Need(min(_SLACK_PER_STEP * promised, _MOST_SLACK), floor=point.log_density - 3 * promised - 1)
+        trial = runner.one(point.theta + step, point, need)
+        gain = trial.log_density - point.log_density if trial.gradient.size else -np.inf
         if gain > -3 * promised:
             curvature = _bfgs(curvature, step, point.gradient - trial.gradient)
         # Near the mode the gradient is more precise than a difference of values.
@@ -83,17 +87,20 @@ def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: flo
     return point, curvature
 
 
-def _measure(runner: Runner, point: Point, guess: Floats) -> tuple[Floats, tuple[int, ...]]:
+def _measure(runner: Runner, point: Point, guess: Floats) -> Peak:
     """The curvature from differences of gradients, and the hyperparameters along which it is not positive."""
     # The floor is for a mode at a prior's kink, where the curvature would grow as the step shrinks.
     steps = np.clip(0.1 / np.sqrt(np.diag(guess)), 0.003 * runner.is_unitless, 0.03)
-    beside = runner.many(list(point.theta + np.diag(steps)), [point] * len(steps))
+    slack = _SLACK_PER_DIFFERENCE * float(np.min(steps**2 * np.diag(guess)))
+    if point.slack > slack and not (finer := runner.one(point.theta, point)).failure:
+        point = finer
+    beside = runner.many(list(point.theta + np.diag(steps)), [point] * len(steps), Need(slack, tangent=False))
     rows = [
         guess[i] if other.failure else (point.gradient - other.gradient) / steps[i] for i, other in enumerate(beside)
     ]
     eigenvalues, vectors = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
     flat = {int(np.abs(vector).argmax()) for vector in vectors.T[eigenvalues < 0.1 / _WIDEST_SD**2]}
-    return (vectors * np.maximum(np.abs(eigenvalues), _WIDEST_SD**-2)) @ vectors.T, tuple(sorted(flat))
+    return Peak(point, (vectors * np.maximum(np.abs(eigenvalues), _WIDEST_SD**-2)) @ vectors.T, tuple(sorted(flat)))
 
 
 def find_peak(runner: Runner, point: Point, guess: Floats | None = None, tolerance: float = _CLOSE) -> Peak:
@@ -102,12 +109,12 @@ def find_peak(runner: Runner, point: Point, guess: Floats | None = None, toleran
         return Peak(point, np.zeros((0, 0)))
     point, guess = climb(runner, point, guess, _ROUGHLY)
     for _ in range(6):
-        measured_at = point.theta
-        curvature, flat = _measure(runner, point, guess)
-        point, guess = climb(runner, point, curvature, tolerance)
-        moved = point.theta - measured_at
+        measured = _measure(runner, point, guess)
+        curvature = measured.curvature
+        point, guess = climb(runner, measured.point, curvature, tolerance)
+        moved = point.theta - measured.point.theta
         if moved @ curvature @ moved < _SAME_CURVATURE * tolerance / _CLOSE:
             break
     standardised = np.abs(point.gradient) * np.sqrt(np.diag(np.linalg.inv(curvature)))
     rising = () if _distance(point, curvature) < 0.1 else np.flatnonzero(standardised >= standardised.max() / 2)
-    return Peak(point, curvature, flat, tuple(map(int, rising)))
+    return Peak(point, curvature, measured.flat, tuple(map(int, rising)))

@@ -58,7 +58,12 @@ class Workspace:
         return next(same, None) or LocalDesign(self.model.design, rows)
 
     @property
+    def reading_work(self) -> float:
+        """A rough count of the likelihoods' operations for one θ. Choices of method rest on counts, never a clock."""
+        return sum(batch.rows.size * batch.rows.shape[1] * batch.units.work for batch in self.model.batches)
+
+    @property
     def work(self) -> float:
-        """A rough count of operations for one θ. Choices of method rest on this and never on a clock."""
-        reading = sum(batch.rows.size * batch.rows.shape[1] * batch.units.work for batch in self.model.batches)
-        return self.analysis.flops + 4.0 * self.subspace.columns.shape[1] * self.analysis.factor_entries + reading
+        """With those of the sparse algebra."""
+        constraints = 4.0 * self.subspace.columns.shape[1] * self.analysis.factor_entries
+        return self.analysis.flops + constraints + self.reading_work

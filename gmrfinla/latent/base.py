@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats, Integers
+from gmrfinla.differences import partial_slope
 from gmrfinla.latent.domains import Domain
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.sparse import Pattern
@@ -17,7 +18,6 @@ class LatentModel(ABC):
     """The density exp(−½ (x − mean)ᵀ Q(θ) (x − mean)) on the set `constraints @ x = constraint_values`.
 
     `theta` holds this model's hyperparameters alone, in order and on their internal scales.
-    The engine differentiates `precision` and `log_determinant` itself.
     """
 
     def __init__(self, pattern: Pattern, hyperparameters: tuple[Hyperparameter, ...]) -> None:
@@ -36,6 +36,13 @@ class LatentModel(ABC):
     @abstractmethod
     def log_determinant(self, theta: Floats) -> float:
         """The log product of the non-zero eigenvalues of Q, under the constraints."""
+
+    def precision_slope(self, theta: Floats, position: int) -> Floats:
+        """The derivative in one hyperparameter. A model need not know it."""
+        return partial_slope(self.precision, theta, position)
+
+    def log_normaliser_slope(self, theta: Floats, position: int) -> float:
+        return partial_slope(self.log_normaliser, theta, position)
 
     def log_normaliser(self, theta: Floats) -> float:
         """The constant that makes this a density. Flat directions have density one."""

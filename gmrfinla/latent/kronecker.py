@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats
 from gmrfinla.capacity import require_memory
+from gmrfinla.differences import partial_slope
 from gmrfinla.latent.base import LatentModel
 from gmrfinla.sparse import Analysis, Pattern
 
@@ -60,6 +61,20 @@ class Kronecker(LatentModel):
     def log_determinant(self, theta: Floats) -> float:
         inner = self.inner.log_determinant(theta[: self._split])
         return self.outer.rank * inner + self.inner.rank * self.outer.log_determinant(theta[self._split :])
+
+    def precision_slope(self, theta: Floats, position: int) -> Floats:
+        first, second = theta[: self._split], theta[self._split :]
+        if position < self._split:
+            inner, outer = self.inner.precision_slope(first, position), self.outer.precision(second)
+        else:
+            inner, outer = self.inner.precision(first), self.outer.precision_slope(second, position - self._split)
+        return outer[self._outer_entries] * inner[self._inner_entries]
+
+    def log_normaliser_slope(self, theta: Floats, position: int) -> float:
+        first, second = theta[: self._split], theta[self._split :]
+        if position < self._split:
+            return 0.5 * self.outer.rank * partial_slope(self.inner.log_determinant, first, position)
+        return 0.5 * self.inner.rank * partial_slope(self.outer.log_determinant, second, position - self._split)
 
     def derived(self, theta: Floats) -> dict[str, Floats]:
         return self.inner.derived(theta[:, : self._split]) | self.outer.derived(theta[:, self._split :])

@@ -1,6 +1,7 @@
 """The design matrix A(θ), in which a copy is a scale on some of the entries."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -48,11 +49,20 @@ class Design:
         return np.array([np.prod(theta[[p for p in c if p != position]]) * (position in c) for c in self.chains])
 
     def matrix(self, scales: Floats) -> sp.csr_array:
-        """A, for `scales(theta)`; its derivative, for `scale_slopes`."""
+        """A, for `scales(theta)`."""
         plain = self._matrix
         if len(scales) == 1 and scales[0] == 1:
             return plain
         return sp.csr_array((plain.data * scales[self.kinds], plain.indices.copy(), plain.indptr.copy()), self.shape)
+
+    def slope(self, slopes: Floats) -> sp.csr_array:
+        """The derivative of A, for `scale_slopes`. It has few of A's entries."""
+        parts = [slopes[kind] * self._parts[kind] for kind in np.flatnonzero(slopes)]
+        return sum(parts[1:], parts[0]) if parts else sp.csr_array(self.shape)
+
+    @cached_property
+    def _parts(self) -> dict[int, sp.csr_array]:
+        return {kind: self.part(kind) for kind in range(1, len(self.chains))}
 
     def part(self, kind: int) -> sp.csr_array:
         """The entries of one chain, unscaled."""

@@ -16,10 +16,13 @@ PROBABILITIES = [0.025, 0.5, 0.975]
 
 
 def runner_for(density):
-    def one(theta, near):
+    def one(theta, near, need=None):
         return Point(theta, *density(theta))
 
-    return SimpleNamespace(is_unitless=True, one=one, many=lambda thetas, nears: [one(theta, None) for theta in thetas])
+    def many(thetas, nears=None, need=None):
+        return [one(theta, None) for theta in thetas]
+
+    return SimpleNamespace(is_unitless=True, one=one, many=many, around=lambda centre, thetas: many(thetas))
 
 
 def integrate(density, size, rule):
