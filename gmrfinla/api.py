@@ -15,7 +15,7 @@ from tqdm import tqdm
 from gmrfinla.errors import FitWarning, InputError, require_known
 from gmrfinla.families import Family
 from gmrfinla.formula.scope import caller_variables
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import INTEGRATORS, Posterior, Start, infer
 from gmrfinla.inference.runner import hidden
 from gmrfinla.inference.strategy import STRATEGIES, Options

@@ -1,7 +1,7 @@
 """`compare`: fits of the same data, side by side."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError, listing
+from gmrfinla.results.assessment.criteria import CPO
 from gmrfinla.results.fit import Fit
 
 _MEASURES = ("dic", "waic", "lpml", "crps", "rmse")
@@ -60,14 +61,15 @@ def _flat_directions(fit: Fit) -> list[str]:
     )
 
 
-def _by_unit(fit: Fit, scores: bool) -> pd.DataFrame:
+def _by_unit(fit: Fit, scores: bool, refits: int | None) -> pd.DataFrame:
+    cpo = cast(CPO, fit.cross_validate(refits=refits))
     table = fit._pointwise.table[["likelihood"]].assign(
-        dic=fit.dic._shares(), waic=fit.waic._shares(), lpml=fit.cpo._shares(), p_eff=fit._pointwise.table["variance"]
+        dic=fit.dic._shares(), waic=fit.waic._shares(), lpml=cpo._shares(), p_eff=fit._pointwise.table["variance"]
     )
     table["crps"] = table["rmse"] = np.nan
     for name in fit._pointwise.labels if scores else ():
         try:
-            own = fit.cpo[name].scores.dropna(subset="observed")
+            own = cpo[name].scores.dropna(subset="observed")
         except InputError:
             continue  # its units or its family have no predictive distribution for one response
         table.loc[table["likelihood"] == name, ["crps", "rmse"]] = np.column_stack(
@@ -100,7 +102,11 @@ def _table(units: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def compare(
-    fits: Mapping[str, Fit] | Sequence[Fit], *, by_likelihood: bool = False, scores: bool = True
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    *,
+    by_likelihood: bool = False,
+    scores: bool = True,
+    refits: int | None = None,
 ) -> pd.DataFrame:
     """Rank fits of the same data by WAIC, the best first.
 
@@ -112,6 +118,7 @@ def compare(
         fits: by name.
         by_likelihood: whether to follow the overall table, 'all', with one for each likelihood of a joint model.
         scores: whether to work out `crps` and `rmse`, which take a thousand draws for each row.
+        refits: how many unreliable leave-one-out values of each fit may be repaired, as in `Fit.cross_validate`.
     """
     named: dict[Any, Fit] = (
         dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits if isinstance(fits, Sequence) else ()))
@@ -120,7 +127,7 @@ def compare(
         raise InputError("Give `compare` a dict of fits by name, such as {'spatial': fit, 'plain': other}.")
     _require_same_data(named)
     ranked = dict(sorted(named.items(), key=lambda item: np.nan_to_num(item[1].waic.waic, nan=np.inf)))
-    units = {name: _by_unit(fit, scores) for name, fit in ranked.items()}
+    units = {name: _by_unit(fit, scores, refits) for name, fit in ranked.items()}
     table = _table(units)
     if len({tuple(_flat_directions(fit)) for fit in ranked.values()}) == 1:
         table.insert(3, "mlik", [fit.mlik for fit in ranked.values()])

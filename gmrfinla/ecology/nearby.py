@@ -14,7 +14,8 @@ from gmrfinla.families.units import Expansion, Sensitivity, Units
 from gmrfinla.inference.conditional import Site, Sites
 from gmrfinla.inference.integration import Integration
 from gmrfinla.inference.newton import NoMode
-from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.point import Point
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import climb

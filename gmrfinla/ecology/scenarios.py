@@ -21,7 +21,7 @@ from gmrfinla.ecology.pooled import Outcome, PooledScenarios
 from gmrfinla.errors import FitWarning, InputError, listing, require_known
 from gmrfinla.families.nmixture.totals import RegionalTotals
 from gmrfinla.inference.newton import NoMode
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Posterior, Start, infer
 from gmrfinla.inference.runner import hidden
 from gmrfinla.inference.sampling import draw

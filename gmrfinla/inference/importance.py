@@ -5,7 +5,8 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.local import block_product
-from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.point import Point
 from gmrfinla.inference.pointwise import unit_marginals
 from gmrfinla.inference.tilt import normalised
 

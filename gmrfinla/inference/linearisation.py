@@ -15,7 +15,7 @@ from gmrfinla.arrays import Floats, Integers
 from gmrfinla.families.units import Expansion
 from gmrfinla.inference.conditional import Conditional, State
 from gmrfinla.inference.newton import NoMode, find_mode
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Start
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import climb

@@ -45,11 +45,17 @@ def _quasi_newton_step(factor: ConstrainedFactor, gradient: Floats, history: lis
 
 
 def descend(
-    conditional: Conditional, state: State, factor: ConstrainedFactor, step: Floats, sites: Sites, tolerance: float
+    conditional: Conditional,
+    state: State,
+    factor: ConstrainedFactor,
+    step: Floats,
+    sites: Sites,
+    tolerance: float,
+    is_borrowed: bool = False,
 ) -> State:
     """Take `step`, and then further ones with the same factor for as long as they converge quickly.
 
-    A solve costs a small fraction of a factorisation.
+    A solve costs a small fraction of a factorisation. A factor of another θ is expected to overshoot at first.
     """
     history: list[tuple[Floats, Floats]] = []
     decrement = step @ state.gradient
@@ -57,12 +63,12 @@ def descend(
         before = state
         state, length = _line_search(conditional, state, step, sites)
         move, change = state.x - before.x, before.gradient - state.gradient
-        if length < 1 or move @ change <= 0:
+        if (length < 1 and not is_borrowed) or move @ change <= 0:
             break
         history.append((move, change))
         step = _quasi_newton_step(factor, state.gradient, history)
         remaining = step @ state.gradient
-        if not 0.2 * tolerance < remaining < decrement * 0.25**reuse:
+        if not 0.2 * tolerance < remaining < decrement * (2 * 0.5**reuse if is_borrowed else 0.25**reuse):
             break
     return state
 
@@ -96,7 +102,7 @@ def approach(conditional: Conditional, state: State, borrowed: ConstrainedFactor
     if not 0.2 * tolerance < step @ state.gradient < np.inf:
         return state
     try:
-        return descend(conditional, state, borrowed, step, {}, tolerance)
+        return descend(conditional, state, borrowed, step, {}, tolerance, is_borrowed=True)
     except NoMode:
         return state
 

@@ -11,7 +11,7 @@ from gmrfinla.arrays import Floats, Mask
 from gmrfinla.errors import InputError, optional
 from gmrfinla.inference.gradient import gradient_and_forces
 from gmrfinla.inference.joint import joint_density
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.runner import hidden
 from gmrfinla.inference.sampling import Draws

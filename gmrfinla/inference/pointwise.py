@@ -14,7 +14,8 @@ from gmrfinla.arrays import Floats
 from gmrfinla.families.units import Expansion, normal_quadrature
 from gmrfinla.inference.conditional import Conditional, definite_part
 from gmrfinla.inference.local import block_product
-from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.point import Point
 from gmrfinla.inference.tilt import normalised
 from gmrfinla.model.model import Batch
 

@@ -12,14 +12,17 @@ from gmrfinla.errors import FitError, InputError
 from gmrfinla.inference import grid, strategy
 from gmrfinla.inference.designs import at_mode, on_axes, on_ccd
 from gmrfinla.inference.integration import Integration
-from gmrfinla.inference.point import Objective, Point
+from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.point import Point
+from gmrfinla.inference.rivals import Rival, left_out, try_rivals
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import Peak, find_peak
-from gmrfinla.inference.signs import try_other_signs
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.inference.strategy import Options
 from gmrfinla.inference.workspace import Workspace
 from gmrfinla.sparse import blas_threads
+
+_LIKELY = 4.0  # log units below the mode
 
 INTEGRATORS: dict[str, Callable[[Runner, Peak, np.random.Generator], Integration]] = {
     "grid": grid.on_grid,
@@ -39,6 +42,8 @@ class Diagnostics:
     not_converged: tuple[int, ...]
     unbounded: tuple[int, ...]
     two_signs: tuple[int, ...]
+    two_scales: tuple[int, ...] = ()  # precisions with a mode at their prior's peak, and another from the data
+    broke_down: bool = False  # at some likely θ; see `Point.breaks_down`
 
 
 @dataclass(frozen=True)
@@ -72,15 +77,15 @@ def _first_point(runner: Runner, theta: Floats, near: Point | None = None) -> Po
     return point
 
 
-def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, tuple[int, ...], str, float]:
-    """The peak, the scales with a rival mode, the strategy that was settled on, and the Laplace error."""
+def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, list[Rival], str, float]:
+    """The peak, its rivals, the strategy that was settled on, and the Laplace error."""
     objective, model = runner.objective, runner.objective.workspace.model
     tolerance = {"tolerance": 1e-6} if options.int_strategy == "eb" else {}
     first, curvature = runner.one(start.theta, start.near), start.curvature
     if first.failure:  # an earlier fit's values may not suit this model
         first, curvature = _first_point(runner, model.initial[model.free]), None
     peak = find_peak(runner, first, curvature, **tolerance)
-    peak, two_signs = try_other_signs(runner, peak)
+    peak, rivals = try_rivals(runner, peak)
     error = strategy.laplace_error(objective.approximate(peak.point.theta, peak.point))
     name = options.strategy
     if name == "auto":
@@ -94,7 +99,7 @@ def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, tuple
             runner.objective, name = objective, "simplified.laplace"
         else:
             peak = find_peak(runner, first, peak.curvature, **tolerance)
-    return peak, two_signs, name, error
+    return peak, rivals, name, error
 
 
 def _integrate(runner: Runner, peak: Peak, options: Options) -> tuple[Peak, Integration]:
@@ -125,8 +130,9 @@ def infer(
     objective = Objective(workspace, strategy.matched_batches(model, "auto"), options.strategy != "gaussian")
     with blas_threads(workspace.analysis.flops), closing(Runner(objective, executor, progress)) as runner:
         runner.stage("Finding the mode")
-        peak, two_signs, name, error = _search(runner, options, start or Start(model.initial[model.free]))
+        peak, rivals, name, error = _search(runner, options, start or Start(model.initial[model.free]))
         runner.stage("Integrating")
+        searched = len(runner.visited)
         peak, integration = _integrate(runner, peak, options)
         objective, centre = runner.objective, integration.points[0]
         skewness = np.zeros(len(model.offset))
@@ -135,5 +141,15 @@ def infer(
             skewness = skew.of(skew.fit.conditional.design, centre.variance, skew.is_affordable(len(skewness)))
     points = [replace(point, tangent=np.zeros(0)) for point in integration.points]
     unbounded = tuple(sorted({*peak.flat, *integration.unbounded}))
-    diagnostics = Diagnostics(name, error, runner.count, peak.rising, unbounded, two_signs)
+    likely = (point for point in runner.visited[searched:] if point.log_density > centre.log_density - _LIKELY)
+    diagnostics = Diagnostics(
+        strategy=name,
+        laplace_error=error,
+        evaluations=len(runner.visited),
+        not_converged=peak.rising,
+        unbounded=unbounded,
+        two_signs=left_out(rivals, integration, is_mirror=True),
+        two_scales=left_out(rivals, integration, is_mirror=False),
+        broke_down=any(point.breaks_down(centre) for point in likely),
+    )
     return objective, Posterior(replace(integration, points=points), skewness, peak.curvature, diagnostics)

@@ -84,4 +84,6 @@ def propagate(approximation: Approximation) -> Approximation:
             damping, history = damping / 2 if len(history) == 1 else damping, []
     if min(past) < _NEARLY_MATCHED:
         return best
-    raise NoMode("expectation propagation did not converge; try control_inla={'strategy': 'simplified.laplace'}")
+    is_needed = any(not conditional.model.batches[index].units.smooth for index in indices)
+    remedy = "use normal priors for the coefficients" if is_needed else "use the strategy 'simplified.laplace'"
+    raise NoMode(f"expectation propagation did not converge ({remedy} to do without it)")

@@ -8,7 +8,7 @@ import numpy as np
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.differences import partial_slope
 from gmrfinla.families.units import Expansion, Sensitivity, Units
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Posterior, Start, infer
 from gmrfinla.inference.strategy import Options
 

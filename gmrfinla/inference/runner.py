@@ -7,7 +7,8 @@ from concurrent.futures import Executor
 from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
-from gmrfinla.inference.point import Need, Objective, Point, integration_slack
+from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.point import Need, Point, integration_slack
 from gmrfinla.inference.workers import Workers
 
 _QUIET_SECONDS = 3.0
@@ -17,7 +18,8 @@ class Runner:
     """With `progress=None` the bar appears once a fit has run for a few seconds, unless output goes to a file."""
 
     def __init__(self, objective: Objective, executor: Executor | None = None, progress: bool | None = False) -> None:
-        self.objective, self.count, self._workers = objective, 0, Workers(executor)
+        self.objective, self._workers = objective, Workers(executor)
+        self.visited: list[Point] = []  # without their arrays
         self._slack = integration_slack(objective.workspace.model.size)
         self._bar = tqdm(
             unit=" fits",
@@ -37,7 +39,7 @@ class Runner:
         self._bar.close()
 
     def _counted(self, point: Point) -> Point:
-        self.count += 1
+        self.visited.append(Point(point.theta, point.log_density, leap=point.leap))
         self._bar.update()
         return point
 

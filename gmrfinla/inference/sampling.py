@@ -10,7 +10,7 @@ from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.importance import log_weights
 from gmrfinla.inference.integration import Integration
 from gmrfinla.inference.newton import NoMode
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.model.design import Design
 from gmrfinla.model.model import Model

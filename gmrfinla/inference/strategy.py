@@ -11,7 +11,7 @@ from gmrfinla.model.model import Model
 
 STRATEGIES = ("auto", "gaussian", "simplified.laplace", "ep")
 
-_WEAK = 0.012
+WEAK = 0.012
 _CHEAP_FOR_EP = 5e7
 _CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8, 4: 5e5}
 _CHEAP_FOR_CCD = 1e8
@@ -47,7 +47,7 @@ def laplace_error(fit: Approximation) -> float:
 
 
 def is_weak(error: float) -> bool:
-    return error > _WEAK
+    return error > WEAK
 
 
 def can_afford_ep(workspace: Workspace) -> bool:

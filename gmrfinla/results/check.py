@@ -26,7 +26,9 @@ _LARGE_UNIT_ERROR = 0.1
 _LARGE_SKEWNESS = 0.9
 _HEAVY_TAIL = 0.7
 _FEW_NODES = 100  # with more, small errors add up to heavy weights even where every marginal is right
+_EP_MOVE = "change that one sweep of EP would make, in sds"
 _GUIDES = {
+    _EP_MOVE: f" (fine below {strategy.WEAK})",
     "error of the approximation, in sds": f" (fine below {_LARGE_UNIT_ERROR})",
     "largest skewness": f" (fine below {_LARGE_SKEWNESS})",
     "Pareto k": f" (fine below {_HEAVY_TAIL}, and not judged with over {_FEW_NODES} latent values)",
@@ -117,7 +119,8 @@ def _approximation(source: Source) -> tuple[list[str], dict[str, float]]:
         )
     if shape > _HEAVY_TAIL and model.size <= _FEW_NODES and not problems:
         problems.append(f"The posterior has longer tails than its approximation (Pareto k = {shape:.2g}). {_MCMC}")
-    return problems, {"error of the approximation, in sds": error, "largest skewness": skewness, "Pareto k": shape}
+    figures = {"error of the approximation, in sds": error, "largest skewness": skewness, "Pareto k": shape}
+    return problems, figures | ({} if diagnostics.strategy == "ep" else {_EP_MOVE: diagnostics.laplace_error})
 
 
 def check(fit: "Fit") -> Check:

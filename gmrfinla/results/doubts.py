@@ -72,8 +72,16 @@ def doubts_about(assembly: Assembly, posterior: Posterior) -> list[str]:
         "Give it a more informative prior, such as a PC prior, or fix it.": diagnostics.unbounded,
         "{} has a second mode of the other sign, nearly as high, which the results leave out. "
         "If you know the sign, say so in its prior.": diagnostics.two_signs,
+        "{} has two modes: one from the data, and one at the peak of its gamma prior, where the effect vanishes. The "
+        "results leave out the lower. Use a PC prior, such as gi.priors.pc_prec(u, 0.01).": diagnostics.two_scales,
     }
     doubts = [message.format(listing(names[list(which)])) for message, which in messages.items() if which]
+    if diagnostics.broke_down:
+        doubts.append(
+            "The approximation breaks down at some likely values of the hyperparameters, where the latent field has "
+            "a ridge or a second mode, so the tails are not to be trusted. This happens when two coefficients can "
+            "trade off, as one covariate's on abundance and on detection can. Give them tighter priors, or drop one."
+        )
     theta = model.complete(posterior.integration.points[0].theta)
     separation = _separation(assembly, posterior)
     slopes = [] if separation or assembly.layout.fixed.doubts else _overruling_slopes(assembly, posterior)

@@ -12,7 +12,7 @@ import pandas as pd
 from gmrfinla.errors import listing
 from gmrfinla.families.areal import Areal
 from gmrfinla.families.nonlinear import Nonlinear
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.sampling import Draws, draw, is_small
 from gmrfinla.model.build import Assembly
 from gmrfinla.model.layout import Table

@@ -18,6 +18,7 @@ from gmrfinla.results.marginal import SCORES, Marginal
 from gmrfinla.results.tables import COLUMNS, PROBABILITIES
 
 _ENTRIES_AT_ONCE = 200_000
+_TRUSTED_SCORE = 3.0
 
 
 def _shape(skewness: Floats) -> tuple[Floats, Floats]:
@@ -30,6 +31,12 @@ def _shape(skewness: Floats) -> tuple[Floats, Floats]:
 def _skewed(score: Floats | float, skewness: Floats) -> Floats:
     a, b = _shape(skewness)
     return np.expm1(b * score - b**2 / 2) / a
+
+
+def _with_normal_tails(score: float, skewness: Floats) -> Floats:
+    """A skewness says nothing of the far tail, and exp has no finite mean under a log-normal one."""
+    inner = float(np.clip(score, -_TRUSTED_SCORE, _TRUSTED_SCORE))
+    return _skewed(inner, skewness) + score - inner
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,7 @@ class Mixture:
         centre, first, second = function(self.weights @ self.mean), 0.0, 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             for score, weight in zip(*normal_quadrature(20), strict=True):
-                gap = function(self.mean + self.sd * _skewed(score, self.skewness)) - centre
+                gap = function(self.mean + self.sd * _with_normal_tails(score, self.skewness)) - centre
                 first, second = first + weight * (self.weights @ gap), second + weight * (self.weights @ gap**2)
             return centre + first, np.sqrt(np.maximum(second - np.square(first), 0))
 

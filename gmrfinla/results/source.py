@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Posterior, Start
 from gmrfinla.inference.strategy import Options
 from gmrfinla.model.build import Assembly

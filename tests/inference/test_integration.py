@@ -15,9 +15,9 @@ from gmrfinla.results.marginal import Marginal
 PROBABILITIES = [0.025, 0.5, 0.975]
 
 
-def runner_for(density):
+def runner_for(density, leap):
     def one(theta, near, need=None):
-        return Point(theta, *density(theta))
+        return Point(theta, *density(theta), leap=leap(theta))
 
     def many(thetas, nears=None, need=None):
         return [one(theta, None) for theta in thetas]
@@ -25,8 +25,8 @@ def runner_for(density):
     return SimpleNamespace(is_unitless=True, one=one, many=many, around=lambda centre, thetas: many(thetas))
 
 
-def integrate(density, size, rule):
-    runner = runner_for(density)
+def integrate(density, size, rule, leap=lambda theta: 0):
+    runner = runner_for(density, leap)
     peak = find_peak(runner, runner.one(np.full(size, 0.5), None), tolerance=1e-8)
     return INTEGRATORS[rule](runner, peak, np.random.default_rng(0))
 
@@ -76,3 +76,9 @@ def test_the_composite_design_has_resolution_five(size, runs):
     pairs = [corners[:, i] * corners[:, j] for i in range(size) for j in range(i)]
     effects = np.column_stack([np.ones(runs), corners, *pairs])
     np.testing.assert_array_equal(effects.T @ effects, runs * np.eye(effects.shape[1]))
+
+
+def test_an_axis_point_whose_mean_shift_blows_up_gives_way_to_a_nearer_one():
+    integration = integrate(lambda theta: (-theta @ theta / 2, -theta), 6, "axes", lambda theta: 20 * (theta[0] > 1.5))
+    assert max(point.theta[0] for point in integration.points) == pytest.approx(np.sqrt(3) / 2, abs=0.01)
+    np.testing.assert_allclose(quantiles(integration), [stats.norm.ppf(PROBABILITIES)] * 6, atol=0.03)

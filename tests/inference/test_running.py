@@ -15,7 +15,7 @@ import gmrfinla as gi
 from gmrfinla.families import autodiff
 from gmrfinla.inference import search, workers, workspace
 from gmrfinla.inference.newton import NoMode
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.inference.workers import Workers

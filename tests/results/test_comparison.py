@@ -60,3 +60,11 @@ def test_by_likelihood_shows_where_the_gain_is(data):
     assert table["y", "without"] == pytest.approx(0, abs=1e-3)
     assert table["z", "without"] == pytest.approx(table["all", "without"], abs=1e-3)
     assert table["all", "without"] > 20
+
+
+def test_refits_can_be_declined(data):
+    outlier = data.assign(y=np.r_[300, data["y"][1:]])
+    fit = gi.inla("y ~ x + f(site, model='iid')", outlier.assign(site=np.arange(80)), "poisson")
+    with pytest.warns(gi.FitWarning, match="were not repaired"):
+        table = gi.compare({"a": fit}, scores=False, refits=0)
+    assert table.loc["a", "waic"] == fit.waic.waic

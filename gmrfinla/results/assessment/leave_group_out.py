@@ -14,7 +14,7 @@ from gmrfinla.arrays import Floats, Integers
 from gmrfinla.families.units import Expansion
 from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.local import LocalDesign
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.pointwise import UnitMarginals, log_predictive
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.tilt import normalised

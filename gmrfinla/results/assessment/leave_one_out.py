@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gmrfinla.arrays import Floats
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.results.assessment.pointwise import Pointwise

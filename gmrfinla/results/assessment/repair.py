@@ -8,7 +8,7 @@ import numpy as np
 
 from gmrfinla.arrays import Floats, Integers, Mask
 from gmrfinla.errors import FitError, FitWarning
-from gmrfinla.inference.point import Objective
+from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.posterior import Posterior
 from gmrfinla.inference.refit import refit_without
 from gmrfinla.results.assessment.pointwise import Pointwise

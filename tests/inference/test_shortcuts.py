@@ -1,0 +1,60 @@
+"""Evaluations that do only what their caller needs, against those that do everything."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gmrfinla as gi
+from gmrfinla.inference.conditional import Conditional
+from gmrfinla.inference.point import Need
+from gmrfinla.inference.runner import Runner
+from tests.support import quick_fit
+
+
+@pytest.fixture(scope="module")
+def fit():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(0, 10, (250, 2)), columns=["x", "y"]).assign(year=rng.integers(4, size=250))
+    data["count"] = rng.poisson(np.exp(1 + np.sin(data.x + data.year / 3) * np.cos(data.y / 2)))
+    spde = gi.spde_pcmatern(gi.mesh_2d(data[["x", "y"]], max_edge=(2, 5), cutoff=1), (3, 0.5), (1, 0.1))
+    formula = "count ~ f(cbind(x, y), model=spde, name='u', group=year, control_group={'model': 'ar1'})"
+    return quick_fit(formula, data, "poisson", env={"spde": spde})
+
+
+def satellites(fit):
+    centre, axes = fit._posterior.integration.points[0], np.linalg.cholesky(np.linalg.inv(fit._posterior.curvature))
+    return fit._objective(centre.theta, centre), list(centre.theta + 1.7 * np.vstack([axes.T, -axes.T])), axes
+
+
+def test_a_borrowed_factor_halves_the_factorisations_and_changes_nothing_that_shows(fit, monkeypatch):
+    (centre, thetas, axes), calls, factorize = satellites(fit), [], Conditional.factorize
+    monkeypatch.setattr(Conditional, "factorize", lambda *given: calls.append(1) or factorize(*given))
+    points = Runner(fit._objective).around(centre, thetas)
+    assert len(calls) <= len(thetas) + 2
+    for point in points:
+        exact = fit._objective(point.theta, centre)
+        sd = np.sqrt(exact.variance.clip(1e-12))
+        assert point.log_density == pytest.approx(exact.log_density, abs=1e-3)
+        np.testing.assert_allclose(point.gradient @ axes, exact.gradient @ axes, atol=5e-3)
+        np.testing.assert_allclose(point.mean / sd, exact.mean / sd, atol=2e-3)
+        np.testing.assert_allclose(point.variance, exact.variance, rtol=4e-3)
+    assert len(calls) >= 3 * len(thetas)
+
+
+def test_a_satellite_does_not_depend_on_what_was_evaluated_before(fit):
+    (centre, thetas, _), need = satellites(fit), Need(1e-3, is_satellite=True)
+    fit._objective(thetas[1], fit._objective(thetas[2], centre), need)
+    here = fit._objective(thetas[0], centre, need)
+    elsewhere = pickle.loads(pickle.dumps(fit._objective))(thetas[0], centre, need)
+    np.testing.assert_array_equal(here.mean, elsewhere.mean)
+
+
+def test_a_point_below_the_floor_has_a_value_and_no_gradient(fit):
+    centre, *_ = satellites(fit)
+    theta = centre.theta + 2
+    exact = fit._objective(theta, centre)
+    below, above = (fit._objective(theta, centre, Need(1e-2, exact.log_density + gap)) for gap in (1, -1))
+    assert below.log_density == pytest.approx(exact.log_density, abs=0.3)
+    assert (below.gradient.size, above.gradient.size) == (0, 3)
