@@ -23,7 +23,9 @@ import scipy.io
 import scipy.sparse as sp
 
 import gmrfinla as gi
-from gmrfinla.sparse import Analysis, blas_threads, supernodal
+from gmrfinla.inference.runner import Runner
+from gmrfinla.sparse import Analysis, blas_threads
+from gmrfinla.sparse.supernodal import SupernodalFactor
 
 HERE = Path(__file__).resolve().parent
 SURVEY, SERIES = {"rows": 50_000, "nodes": 17_000, "years": 1}, {"rows": 2000, "nodes": 320, "years": 9}
@@ -65,8 +67,8 @@ def env_for(nodes):
     return {"spde": gi.spde_pcmatern(lattice_mesh(nodes), (0.1, 0.1), (2, 0.05)), "ar1": {"model": "ar1"}}
 
 
-def time_sparse_algebra():
-    """Wraps the sparse layer's entry points, and returns the list that their seconds go to."""
+def time_calls(methods):
+    """Wraps the methods of each class, and returns the list that their seconds go to."""
     seconds = []
 
     def timed(method):
@@ -78,14 +80,16 @@ def time_sparse_algebra():
 
         return call
 
-    Analysis.__init__, Analysis.factorize = timed(Analysis.__init__), timed(Analysis.factorize)
-    for name in ("solve", "correlate", "selected_inverse"):
-        setattr(supernodal.SupernodalFactor, name, timed(getattr(supernodal.SupernodalFactor, name)))
+    for owner, names in methods.items():
+        for name in names:
+            setattr(owner, name, timed(getattr(owner, name)))
     return seconds
 
 
 def fit_here(rows, nodes, years):
-    data, in_algebra, start = simulate(rows, years), time_sparse_algebra(), time.perf_counter()
+    algebra = {Analysis: ["__init__", "factorize"], SupernodalFactor: ["solve", "correlate", "selected_inverse"]}
+    in_algebra, in_parallel = time_calls(algebra), time_calls({Runner: ["many"]})
+    data, start = simulate(rows, years), time.perf_counter()
     fit = gi.inla(f"count ~ cover + {field_term(years)}", data, "poisson", env=env_for(nodes))
     _ = fit.summary_fixed, fit.summary_hyperpar, fit.summary_linear_predictor, fit.waic.waic
     seconds, memory = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
@@ -94,6 +98,7 @@ def fit_here(rows, nodes, years):
         "seconds": seconds,
         "GB": memory,
         "in sparse algebra": sum(in_algebra) / seconds,
+        "open to an executor": sum(in_parallel) / seconds,
         "evaluations": evaluations,
     }
 

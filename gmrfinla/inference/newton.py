@@ -32,13 +32,15 @@ def _line_search(conditional: Conditional, state: State, step: Floats, sites: Si
     raise NoMode("the line search found no better value of the latent field")
 
 
-def _quasi_newton_step(factor: ConstrainedFactor, gradient: Floats, history: list[tuple[Floats, Floats]]) -> Floats:
-    """L-BFGS's two loops, around the factor."""
+def _quasi_newton_step(
+    factor: ConstrainedFactor, scale: float, gradient: Floats, history: list[tuple[Floats, Floats]]
+) -> Floats:
+    """L-BFGS's two loops, around a multiple of the factor's inverse."""
     weights = []
     for move, change in reversed(history):
         weights.append(move @ gradient / (move @ change))
         gradient = gradient - weights[-1] * change
-    step = factor.solve(gradient)
+    step = scale * factor.solve(gradient)
     for (move, change), weight in zip(history, reversed(weights), strict=True):
         step = step + (weight - change @ step / (move @ change)) * move
     return step
@@ -58,7 +60,7 @@ def descend(
     A solve costs a small fraction of a factorisation. A factor of another θ is expected to overshoot at first.
     """
     history: list[tuple[Floats, Floats]] = []
-    decrement = step @ state.gradient
+    decrement, scale = step @ state.gradient, 1.0
     for reuse in range(_MOST_REUSES):
         before = state
         state, length = _line_search(conditional, state, step, sites)
@@ -66,8 +68,9 @@ def descend(
         if (length < 1 and not is_borrowed) or move @ change <= 0:
             break
         history.append((move, change))
-        step = _quasi_newton_step(factor, state.gradient, history)
-        remaining = step @ state.gradient
+        scale *= length
+        step = _quasi_newton_step(factor, scale, state.gradient, history)
+        remaining = step @ state.gradient / scale
         if not 0.2 * tolerance < remaining < decrement * (2 * 0.5**reuse if is_borrowed else 0.25**reuse):
             break
     return state
