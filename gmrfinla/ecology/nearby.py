@@ -69,10 +69,12 @@ def _mode(objective: Objective, centre: Point, curvature: Floats) -> tuple[Point
         point = runner.one(centre.theta, centre)
         if point.failure:
             raise NoMode(point.failure)
-        point, curvature = climb(runner, point, curvature, _NEAR)
+        first, (point, curvature) = point, climb(runner, point, curvature, _NEAR)
     step = np.linalg.solve(curvature, point.gradient)
-    # Where the search stalled short of that, the step is not to be trusted.
-    return point, step * (point.gradient @ step <= _NEAR)
+    if point.gradient @ step <= _NEAR:
+        return point, step
+    # The search stalled, so the step is not to be trusted. Nor is the point, if a fold drew the search there.
+    return first if any(one.is_at_fold for one in runner.visited) else point, 0 * step
 
 
 def nearby_integration(objective: Objective, earlier: Posterior, count: int, rng: np.random.Generator) -> Integration:

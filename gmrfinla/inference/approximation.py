@@ -6,9 +6,12 @@ import numpy as np
 
 from gmrfinla.arrays import Floats
 from gmrfinla.families.units import Sensitivity
-from gmrfinla.inference.conditional import Conditional, Sites, State
+from gmrfinla.inference.conditional import Conditional, Sites, State, definite_part
 from gmrfinla.inference.newton import CONVERGED, find_mode
 from gmrfinla.inference.tilt import Tilt, tilt
+
+_LONG_SHIFT = 2.0  # of a predictor, in its sds
+_CANCELLED = 3.0  # times the curvature that is left
 
 
 class Approximation:
@@ -53,9 +56,32 @@ class Approximation:
         return self.conditional.transposed @ self.conditional.by_row(pulls)
 
     @cached_property
-    def shift(self) -> Floats:
+    def adjoint(self) -> Floats:
         """From the mode to the mean, to first order: ½ H⁻¹ Aᵀ (ℓ‴ ∘ Var η). It is also the adjoint of the gradient."""
         return self.factor.solve(self.pull) + self.remaining if self.pull.any() else self.remaining
+
+    @cached_property
+    def is_at_fold(self) -> bool:
+        """Whether the mode is about to merge with a saddle, so that H is nearly singular and the expansion fails.
+
+        The sign is a long shift, in a direction where negative curvature cancels nearly all of the positive.
+        """
+        moved, cancelled, longest = self.conditional.design @ self.adjoint, 0.0, 0.0
+        moves = {index: moved[self.model.batches[index].rows] for index in self.sensitivities}
+        for index, move in moves.items():
+            variance = np.einsum("uii->ui", self.covariances[index])
+            longest = np.max(move**2 / np.where(variance > 1e-12, variance, np.inf), initial=longest)
+        if not longest > _LONG_SHIFT**2:
+            return False
+        for index, move in moves.items():
+            curvature = self.state.expansions[index].curvature
+            cancelled += np.einsum("ui,uij,uj->", move, definite_part(curvature) - curvature, move)
+        return bool(cancelled > _CANCELLED * (self.pull @ self.adjoint))
+
+    @cached_property
+    def shift(self) -> Floats:
+        """From the mode to the mean, where that can be told."""
+        return self.remaining if self.is_at_fold else self.adjoint
 
     @cached_property
     def mean(self) -> Floats:

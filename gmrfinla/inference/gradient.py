@@ -75,4 +75,4 @@ def gradient_and_forces(fit: Approximation) -> tuple[Floats, Floats]:
     for add in (_of_priors, _of_likelihoods, _of_scales):
         add(fit, direct, forces)
     forces = forces[:, fit.model.free]
-    return direct[fit.model.free] + fit.shift @ forces, forces
+    return direct[fit.model.free] + fit.adjoint @ forces, forces

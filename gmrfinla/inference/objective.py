@@ -104,6 +104,5 @@ class Objective:
         mode, slack = fit.state.x + fit.remaining, float(fit.remaining @ fit.state.gradient)
         mean = fit.mean if self.corrected else fit.state.eta + fit.conditional.design @ fit.remaining
         tangent = fit.factor.solve(forces) if need.tangent else np.zeros(0)
-        variance = fit.variance()
-        leap = np.max(np.abs(fit.mean - fit.state.eta) / np.sqrt(np.where(variance > 1e-12, variance, np.inf)))
-        return Point(theta, log_density, gradient, mode, tangent, fit.sites, mean, variance, slack=slack, leap=leap)
+        moments = fit.sites, mean, fit.variance()
+        return Point(theta, log_density, gradient, mode, tangent, *moments, slack=slack, is_at_fold=fit.is_at_fold)

@@ -27,11 +27,7 @@ class Point:
     variance: Floats = field(default_factory=_nothing)
     failure: str = ""  # why there is nothing here, if the log-density is −∞
     slack: float = 0.0  # the squared distance, in sds, from the mode of x to where it was expanded
-    leap: float = 0.0  # the largest shift from a row's mode to its mean, in sds
-
-    def breaks_down(self, centre: "Point") -> bool:
-        """Whether x is about to gain a second mode here. H is then nearly singular, and the mean shift blows up."""
-        return self.leap > 2 * centre.leap + 3
+    is_at_fold: bool = False  # then the log-density is too high, and the means are modes
 
     def is_at(self, theta: Floats) -> bool:
         """Whether this is a finished evaluation at θ, and not only a place to start."""

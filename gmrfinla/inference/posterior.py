@@ -43,7 +43,7 @@ class Diagnostics:
     unbounded: tuple[int, ...]
     two_signs: tuple[int, ...]
     two_scales: tuple[int, ...] = ()  # precisions with a mode at their prior's peak, and another from the data
-    broke_down: bool = False  # at some likely θ; see `Point.breaks_down`
+    met_fold: bool = False  # at some likely θ; see `Approximation.is_at_fold`
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _integrate(runner: Runner, peak: Peak, options: Options) -> tuple[Peak, Inte
         name = options.int_strategy if len(peak.point.theta) else "eb"
         name = strategy.choose_integration(runner.objective.workspace, peak) if name == "auto" else name
         integration = INTEGRATORS[name](runner, peak, np.random.default_rng(options.seed))
-        best = max(integration.points, key=lambda point: point.log_density)
+        best = max(integration.points, key=lambda point: (not point.is_at_fold, point.log_density))
         if best.log_density < peak.point.log_density + 0.5:
             break
         peak = find_peak(runner, best)  # the design has stumbled on a higher mode
@@ -132,7 +132,6 @@ def infer(
         runner.stage("Finding the mode")
         peak, rivals, name, error = _search(runner, options, start or Start(model.initial[model.free]))
         runner.stage("Integrating")
-        searched = len(runner.visited)
         peak, integration = _integrate(runner, peak, options)
         objective, centre = runner.objective, integration.points[0]
         skewness = np.zeros(len(model.offset))
@@ -141,7 +140,7 @@ def infer(
             skewness = skew.of(skew.fit.conditional.design, centre.variance, skew.is_affordable(len(skewness)))
     points = [replace(point, tangent=np.zeros(0)) for point in integration.points]
     unbounded = tuple(sorted({*peak.flat, *integration.unbounded}))
-    likely = (point for point in runner.visited[searched:] if point.log_density > centre.log_density - _LIKELY)
+    likely = (point for point in runner.visited if point.log_density > centre.log_density - _LIKELY)
     diagnostics = Diagnostics(
         strategy=name,
         laplace_error=error,
@@ -150,6 +149,6 @@ def infer(
         unbounded=unbounded,
         two_signs=left_out(rivals, integration, is_mirror=True),
         two_scales=left_out(rivals, integration, is_mirror=False),
-        broke_down=any(point.breaks_down(centre) for point in likely),
+        met_fold=any(point.is_at_fold for point in likely),
     )
     return objective, Posterior(replace(integration, points=points), skewness, peak.curvature, diagnostics)

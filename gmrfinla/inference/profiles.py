@@ -35,7 +35,7 @@ class Profile:
 
 
 def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Point]]:
-    """For each axis, points by position: at ±radius, nearer at a wall or a breakdown, further along a long tail."""
+    """For each axis, points by position: at ±radius, nearer at a wall or a fold, and further along a long tail."""
     centre, axes = peak.point, peak.axes
     found: list[dict[float, Point]] = [{0.0: centre} for _ in axes]
     wanted = [(axis, side * radius, centre) for axis in range(len(axes)) for side in (-1, 1)]
@@ -45,7 +45,7 @@ def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Poi
         asked, wanted = zip(wanted, points, strict=True), []
         for (axis, position, near), point in asked:
             drop, outermost = centre.log_density - point.log_density, near is not centre
-            if drop > 3 * position**2 + 4 or point.breaks_down(centre):
+            if drop > 3 * position**2 + 4 or point.is_at_fold > centre.is_at_fold:
                 wanted += [] if outermost else [(axis, position / 2, centre)]
                 continue
             found[axis][position] = point

@@ -33,13 +33,13 @@ class Runner:
         return self.objective.workspace.model.is_unitless
 
     def stage(self, description: str) -> None:
-        self._bar.set_description(description, refresh=False)
+        self._bar.set_description_str(description, refresh=False)
 
     def close(self) -> None:
         self._bar.close()
 
     def _counted(self, point: Point) -> Point:
-        self.visited.append(Point(point.theta, point.log_density, leap=point.leap))
+        self.visited.append(Point(point.theta, point.log_density, is_at_fold=point.is_at_fold))
         self._bar.update()
         return point
 

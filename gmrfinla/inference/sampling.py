@@ -75,7 +75,7 @@ def draw(objective: Objective, integration: Integration, count: int, rng: np.ran
             fit = _at_component(objective, integration, component)
             thetas[component] = fit.conditional.theta[model.free]
             columns = np.flatnonzero(chosen == component)
-            if objective.corrected:
+            if objective.corrected and not fit.is_at_fold:
                 delta, bend = Skewness(fit).draw(len(columns), rng)
                 delta += bend / 6
                 if is_small(model) and not fit.conditional.is_quadratic({}):

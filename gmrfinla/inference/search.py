@@ -73,7 +73,9 @@ def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: flo
         promised = float(point.gradient @ step)
         need = Need(min(_SLACK_PER_STEP * promised, _MOST_SLACK), floor=point.log_density - 3 * promised - 1)
         trial = runner.one(point.theta + step, point, need)
-        gain = trial.log_density - point.log_density if trial.gradient.size else -np.inf
+        # At a fold, −½ log |H| grows without bound, and would draw the search in.
+        is_usable = trial.gradient.size and trial.is_at_fold <= point.is_at_fold
+        gain = trial.log_density - point.log_density if is_usable else -np.inf
         if gain > -3 * promised:
             curvature = _bfgs(curvature, step, point.gradient - trial.gradient)
         # Near the mode the gradient is more precise than a difference of values.

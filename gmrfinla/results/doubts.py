@@ -76,11 +76,12 @@ def doubts_about(assembly: Assembly, posterior: Posterior) -> list[str]:
         "results leave out the lower. Use a PC prior, such as gi.priors.pc_prec(u, 0.01).": diagnostics.two_scales,
     }
     doubts = [message.format(listing(names[list(which)])) for message, which in messages.items() if which]
-    if diagnostics.broke_down:
+    if diagnostics.met_fold:
         doubts.append(
             "The approximation breaks down at some likely values of the hyperparameters, where the latent field has "
             "a ridge or a second mode, so the tails are not to be trusted. This happens when two coefficients can "
-            "trade off, as one covariate's on abundance and on detection can. Give them tighter priors, or drop one."
+            "trade off, as one covariate's on abundance and on detection can: give them tighter priors, or drop one. "
+            "It also happens when a regional total with a known fraction disagrees with the visits."
         )
     theta = model.complete(posterior.integration.points[0].theta)
     separation = _separation(assembly, posterior)

@@ -15,9 +15,9 @@ from gmrfinla.results.marginal import Marginal
 PROBABILITIES = [0.025, 0.5, 0.975]
 
 
-def runner_for(density, leap):
+def runner_for(density, folds):
     def one(theta, near, need=None):
-        return Point(theta, *density(theta), leap=leap(theta))
+        return Point(theta, *density(theta), is_at_fold=folds(theta))
 
     def many(thetas, nears=None, need=None):
         return [one(theta, None) for theta in thetas]
@@ -25,8 +25,8 @@ def runner_for(density, leap):
     return SimpleNamespace(is_unitless=True, one=one, many=many, around=lambda centre, thetas: many(thetas))
 
 
-def integrate(density, size, rule, leap=lambda theta: 0):
-    runner = runner_for(density, leap)
+def integrate(density, size, rule, folds=lambda theta: False):
+    runner = runner_for(density, folds)
     peak = find_peak(runner, runner.one(np.full(size, 0.5), None), tolerance=1e-8)
     return INTEGRATORS[rule](runner, peak, np.random.default_rng(0))
 
@@ -78,7 +78,7 @@ def test_the_composite_design_has_resolution_five(size, runs):
     np.testing.assert_array_equal(effects.T @ effects, runs * np.eye(effects.shape[1]))
 
 
-def test_an_axis_point_whose_mean_shift_blows_up_gives_way_to_a_nearer_one():
-    integration = integrate(lambda theta: (-theta @ theta / 2, -theta), 6, "axes", lambda theta: 20 * (theta[0] > 1.5))
+def test_an_axis_point_at_a_fold_gives_way_to_a_nearer_one():
+    integration = integrate(lambda theta: (-theta @ theta / 2, -theta), 6, "axes", lambda theta: theta[0] > 1.5)
     assert max(point.theta[0] for point in integration.points) == pytest.approx(np.sqrt(3) / 2, abs=0.01)
     np.testing.assert_allclose(quantiles(integration), [stats.norm.ppf(PROBABILITIES)] * 6, atol=0.03)

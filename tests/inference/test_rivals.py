@@ -1,4 +1,4 @@
-"""A gamma prior's second mode, against the closed-form posterior of a one-way Gaussian model."""
+"""Second modes. That of a gamma prior is set against the closed-form posterior of a one-way Gaussian model."""
 
 import numpy as np
 import pytest
@@ -48,3 +48,16 @@ def test_there_is_no_warning_if_the_grid_holds_both_or_one_is_negligible(spread)
     mass = np.exp(exact(spread))
     marginal = fit_to(spread, "grid", initial=0).marginals_hyperpar["Precision for group"]
     assert marginal.cdf(np.exp(4)) == pytest.approx(mass[LOG_PRECISIONS < 4].sum() / mass.sum(), abs=0.01)
+
+
+def test_a_mode_about_to_merge_with_a_saddle_is_reported_and_not_shifted_away():
+    """With x ~ N(0, 1) and one precise t₃ datum at y, the mode near the prior vanishes at about y = 4."""
+
+    def fit_with(y):
+        hyper = {"prec": gi.priors.fixed(100), "dof": gi.priors.fixed(3)}
+        options = {"control_fixed": {"prec_intercept": 1}, "control_inla": {"strategy": "simplified.laplace"}}
+        return gi.inla("y ~ 1", {"y": [y]}, "t", control_family={"hyper": hyper}, **options)
+
+    with pytest.warns(gi.FitWarning, match="breaks down"):
+        assert 0 < fit_with(4.02).summary_fixed["mean"].item() < 4.02
+    assert not fit_with(8.0).warnings
