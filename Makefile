@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-oldest lint notebooks sheets site
+.PHONY: demo test test-oldest lint notebooks sheets site benchmarks
 
 demo: .venv/base
 	$(BIN)/python examples/demo.py
@@ -21,6 +21,9 @@ site: .venv/with-docs
 
 notebooks: .venv/with-notebooks
 	$(BIN)/python notebooks/run.py
+
+benchmarks: .venv/base
+	$(BIN)/python benchmarks
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -12,6 +12,9 @@ _FROM_R_INLA = {  # names for which the nearest of ours would mislead
     "control_mode": "To begin where an earlier fit ended, pass start=fit.",
     "lincomb": "Call fit.lincomb(...) after the fit.",
     "num_threads": "Pass executor= to use several cores.",
+    "quantiles": "Leave it out, and ask a marginal: fit.marginals_fixed[name].quantile([0.1, 0.9]).",
+    "bvalue": "Leave it out: rw2d has one treatment of its edges, which its sheet gives.",
+    "logtnormal": "Write its log-density with gi.priors.custom, or use a PC prior.",
     "diagonal": "Leave it out: constraints are exact, and no jitter is needed.",
     "linear": "Write the covariate as a fixed effect, with its prior in control_fixed.",
     "clinear": "Write it as a non-linear predictor, such as exp(b) * x for a positive slope.",
@@ -49,7 +52,7 @@ def suggestion(name: Any, choices: Iterable[Any]) -> str:
 def unknown(what: str, name: Any, choices: Iterable[Any]) -> InputError:
     """The error for a name that is not among the choices."""
     advice = _FROM_R_INLA.get(str(name).replace(".", "_"))
-    if advice and what in ("argument of inla", "model", "option for this model"):
+    if advice and (what in ("argument of inla", "model", "option for this model") or what.startswith("prior for")):
         return InputError(f"Unknown {what}: {name!r}. {advice}")
     choices = list(dict.fromkeys(choices))
     valid = f" The choices are {listing(choices, most=30)}." if choices else " There are none to choose from."

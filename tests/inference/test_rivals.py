@@ -55,8 +55,8 @@ def test_a_mode_about_to_merge_with_a_saddle_is_reported_and_not_shifted_away():
 
     def fit_with(y):
         hyper = {"prec": gi.priors.fixed(100), "dof": gi.priors.fixed(3)}
-        options = {"control_fixed": {"prec_intercept": 1}, "control_inla": {"strategy": "simplified.laplace"}}
-        return gi.inla("y ~ 1", {"y": [y]}, "t", control_family={"hyper": hyper}, **options)
+        options = {"control_fixed": {"prec": 1}, "control_inla": {"strategy": "simplified.laplace"}}
+        return gi.inla("y ~ 0 + one", {"y": [y], "one": [1.0]}, "t", control_family={"hyper": hyper}, **options)
 
     with pytest.warns(gi.FitWarning, match="breaks down"):
         assert 0 < fit_with(4.02).summary_fixed["mean"].item() < 4.02

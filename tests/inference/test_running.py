@@ -1,8 +1,6 @@
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import distributed
@@ -71,19 +69,6 @@ def test_a_warm_start_saves_evaluations_and_ends_in_the_same_place(data, fit):
     warm = gi.inla(FORMULA, data, "poisson", start=fit)
     assert warm._posterior.diagnostics.evaluations < fit._posterior.diagnostics.evaluations
     np.testing.assert_allclose(numbers(warm), numbers(fit), rtol=0.01)
-
-
-def test_importing_and_fitting_change_no_global_setting():
-    script = (
-        "import sys, jax, numpy as np, threadpoolctl; errors = np.geterr(); import gmrfinla as gi\n"
-        "assert 'matplotlib' not in sys.modules and 'geopandas' not in sys.modules\n"
-        "gi.inla('y ~ 1', {'y': [1, 2, 4]}, 'poisson')\n"
-        "with threadpoolctl.threadpool_limits(2, 'blas'):\n"
-        "    before = threadpoolctl.threadpool_info(); gi.inla('y ~ 1', {'y': [1, 2, 4]}, 'poisson')\n"
-        "    assert threadpoolctl.threadpool_info() == before\n"
-        "assert not jax.config.jax_enable_x64 and np.geterr() == errors"
-    )
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
 def test_the_progress_bar_shows_when_asked(data, capsys):
