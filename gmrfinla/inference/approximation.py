@@ -21,6 +21,11 @@ class Approximation:
         self.conditional, self.model, self.sites = conditional, conditional.model, sites
         self.state, self.factor, self.remaining = find_mode(conditional, start, sites, tolerance)
 
+    @property
+    def mode_of_rows(self) -> Floats:
+        """Of the design, with the step that remains."""
+        return self.state.eta + self.conditional.design @ self.remaining
+
     @cached_property
     def inverse(self) -> Floats:
         """H⁻¹ on the pattern."""

@@ -25,7 +25,7 @@ def _starting_state(conditional: Conditional, theta: Floats, near: Point | None,
     """Along the tangent from a nearby mode. Over a long step that can overshoot, so the mode itself competes."""
     if near is None or not near.tangent.size:
         return conditional.state(conditional.model.start if near is None else near.mode, sites)
-    state = conditional.state(near.mode + near.tangent @ (theta - near.theta), sites)
+    state = conditional.state(near.mode + near.remaining + near.tangent @ (theta - near.theta), sites)
     if np.isfinite(state.value) and np.abs(theta - near.theta).max() < _SHORT_STEP:
         return state
     return max(state, conditional.state(near.mode, sites), key=lambda state: state.value)
@@ -101,8 +101,16 @@ class Objective:
             return Point(theta, -np.inf, failure="the precision matrix is not positive definite")
         if not (np.isfinite(log_density) and np.isfinite(gradient).all()):
             return Point(theta, -np.inf, failure="the posterior density is not finite")
-        mode, slack = fit.state.x + fit.remaining, float(fit.remaining @ fit.state.gradient)
-        mean = fit.mean if self.corrected else fit.state.eta + fit.conditional.design @ fit.remaining
-        tangent = fit.factor.solve(forces) if need.tangent else np.zeros(0)
-        moments = fit.sites, mean, fit.variance()
-        return Point(theta, log_density, gradient, mode, tangent, *moments, slack=slack, is_at_fold=fit.is_at_fold)
+        return Point(
+            theta,
+            log_density,
+            gradient,
+            mode=fit.state.x,
+            tangent=fit.factor.solve(forces) if need.tangent else np.zeros(0),
+            sites=fit.sites,
+            mean=fit.mean if self.corrected else fit.mode_of_rows,
+            variance=fit.variance(),
+            remaining=fit.remaining,
+            slack=float(fit.remaining @ fit.state.gradient),
+            is_at_fold=fit.is_at_fold,
+        )

@@ -26,7 +26,8 @@ class Point:
     mean: Floats = field(default_factory=_nothing)
     variance: Floats = field(default_factory=_nothing)
     failure: str = ""  # why there is nothing here, if the log-density is −∞
-    slack: float = 0.0  # the squared distance, in sds, from the mode of x to where it was expanded
+    remaining: Floats | float = 0.0  # the Newton step from `mode`, where x was expanded, to the true one
+    slack: float = 0.0  # its squared length, in sds
     is_at_fold: bool = False  # then the log-density is too high, and the means are modes
 
     def is_at(self, theta: Floats) -> bool:

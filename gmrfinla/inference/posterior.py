@@ -104,6 +104,7 @@ def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, list[
 
 def _integrate(runner: Runner, peak: Peak, options: Options) -> tuple[Peak, Integration]:
     for _ in range(3):
+        peak = replace(peak, point=runner.tightened(peak.point))
         name = options.int_strategy if len(peak.point.theta) else "eb"
         name = strategy.choose_integration(runner.objective.workspace, peak) if name == "auto" else name
         integration = INTEGRATORS[name](runner, peak, np.random.default_rng(options.seed))
@@ -138,7 +139,7 @@ def infer(
         if objective.corrected:
             skew = Skewness(objective.approximate(centre.theta, centre))
             skewness = skew.of(skew.fit.conditional.design, centre.variance, skew.is_affordable(len(skewness)))
-    points = [replace(point, tangent=np.zeros(0)) for point in integration.points]
+    points = [replace(point, tangent=np.zeros(0), remaining=0.0) for point in integration.points]
     unbounded = tuple(sorted({*peak.flat, *integration.unbounded}))
     likely = (point for point in runner.visited if point.log_density > centre.log_density - _LIKELY)
     diagnostics = Diagnostics(

@@ -46,6 +46,13 @@ class Runner:
     def one(self, theta: Floats, near: Point | None, need: Need | None = None) -> Point:
         return self._counted(self.objective(theta, near, need))
 
+    def tightened(self, point: Point, slack: float | None = None) -> Point:
+        """The point, evaluated again if it has more slack than this. By default, than an integration point may."""
+        if point.slack <= (self._slack if slack is None else slack):
+            return point
+        again = self.one(point.theta, point)
+        return point if again.failure else again
+
     def many(self, thetas: Sequence[Floats], nears: Sequence[Point], need: Need | None = None) -> list[Point]:
         """Independent evaluations, in order. By default they are integration points."""
         needs = [need or Need(self._slack)] * len(thetas)

@@ -83,5 +83,5 @@ def draw(objective: Objective, integration: Integration, count: int, rng: np.ran
                     delta = np.hstack([_polished(fit, chunk, rng) for chunk in chunks])
                 x[:, columns] = (fit.state.x + fit.shift)[:, None] + delta
             else:
-                x[:, columns] = fit.state.x[:, None] + fit.factor.draw(len(columns), rng)
+                x[:, columns] = (fit.state.x + fit.remaining)[:, None] + fit.factor.draw(len(columns), rng)
     return Draws(model.complete(thetas[chosen]), x)

@@ -94,8 +94,7 @@ def _measure(runner: Runner, point: Point, guess: Floats) -> Peak:
     # The floor is for a mode at a prior's kink, where the curvature would grow as the step shrinks.
     steps = np.clip(0.1 / np.sqrt(np.diag(guess)), 0.003 * runner.is_unitless, 0.03)
     slack = _SLACK_PER_DIFFERENCE * float(np.min(steps**2 * np.diag(guess)))
-    if point.slack > slack and not (finer := runner.one(point.theta, point)).failure:
-        point = finer
+    point = runner.tightened(point, slack)
     beside = runner.many(list(point.theta + np.diag(steps)), [point] * len(steps), Need(slack, tangent=False))
     rows = [
         guess[i] if other.failure else (point.gradient - other.gradient) / steps[i] for i, other in enumerate(beside)

@@ -22,7 +22,13 @@ def runner_for(density, folds):
     def many(thetas, nears=None, need=None):
         return [one(theta, None) for theta in thetas]
 
-    return SimpleNamespace(is_unitless=True, one=one, many=many, around=lambda centre, thetas: many(thetas))
+    return SimpleNamespace(
+        is_unitless=True,
+        one=one,
+        many=many,
+        around=lambda _, thetas: many(thetas),
+        tightened=lambda point, _=None: point,
+    )
 
 
 def integrate(density, size, rule, folds=lambda theta: False):

@@ -149,7 +149,7 @@ def test_dask_workers_agree_and_a_killed_one_loses_nothing(data, fit, monkeypatc
         victims, counted, sent = [next(iter(client.run(os.getpid).values()))], Runner._counted, []
 
         def kill_midway(runner, point):
-            if runner.count > 20 and victims:
+            if len(runner.visited) > 20 and victims:
                 os.kill(victims.pop(), signal.SIGTERM)
             return counted(runner, point)
 

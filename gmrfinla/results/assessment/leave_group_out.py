@@ -97,7 +97,7 @@ def _flattened(fit: Approximation, count: int, corrected: bool, log_ratios: Floa
     return flat | {
         "value": flat["value"] + log_ratios,
         "pull": np.concatenate([pull.ravel() for pull in pulls]) * corrected,
-        "mean": fit.mean if corrected else fit.state.eta,
+        "mean": fit.mean if corrected else fit.mode_of_rows,
     }
 
 

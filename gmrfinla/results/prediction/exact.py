@@ -40,7 +40,8 @@ def mixtures(
         moments = []
         for point in points:
             fit = objective.approximate(point.theta, point)
-            moments.append((fit.conditional.theta, fit.state.x + fit.shift * objective.corrected, fit.inverse))
+            mean = fit.state.x + (fit.shift if objective.corrected else fit.remaining)
+            moments.append((fit.conditional.theta, mean, fit.inverse))
         # With the fit's own factor, a fitted row gets exactly the skewness that it has in the summaries.
         skew = Skewness((objective if widened.is_wider else source.objective).approximate(points[0].theta, points[0]))
         is_exact = skew.is_affordable(max(len(source.model.offset), count // 4))
