@@ -15,7 +15,7 @@ def coast():
 
 
 def build():
-    """It is coarse, because each field has a value at every vertex in every year. It suits ranges of 300 to 1,000 km."""
+    """It is coarse, as each field has a value at every vertex in every year. It suits ranges of 300 to 1,000 km."""
     return gi.mesh_2d(boundary=coast(), max_edge=(115, 700), offset=1000)
 
 
