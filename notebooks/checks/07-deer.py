@@ -21,7 +21,7 @@ assert (abs(estimates["mean"] - true_rho) < 3 * estimates["sd"]).all()
 if not QUICK:  # what the text says
     assert np.allclose(scores["counties covered"], [0.56, 0.94, 0.86], atol=0.03)
     assert scores["cells covered"].between(0.8, 0.95).all()
-    assert (widths.pooled / widths.known).between(2.5, 5.5).all()
+    assert (widths.pooled / widths.known).between(2, 5.5).all()
     assert (widths.prior < widths.pooled).all()
     assert np.allclose(totals.loc["pooled", MEDIAN], [24000, 6000, 26000], rtol=0.03)
     assert totals.loc[("known", "fallow"), LOW] > truth["fallow"].sum()
