@@ -57,7 +57,7 @@ class Design:
 
     def slope(self, slopes: Floats) -> sp.csr_array:
         """The derivative of A, for `scale_slopes`. It has few of A's entries."""
-        parts = [slopes[kind] * self._parts[kind] for kind in np.flatnonzero(slopes)]
+        parts = [slopes[kind] * self._parts[kind] for kind in np.flatnonzero(slopes).tolist()]
         return sum(parts[1:], parts[0]) if parts else sp.csr_array(self.shape)
 
     @cached_property

@@ -6,6 +6,21 @@ from scipy.linalg import blas, lapack
 from .blocks import Block
 from .indexing import Floats
 
+# Above this width, OpenBLAS's own triangular inverse is about half as fast as one by halves.
+WIDEST_INVERSE = 96
+
+
+def _inverted(triangle: Floats) -> Floats:
+    half = len(triangle) // 2
+    if len(triangle) <= WIDEST_INVERSE:
+        return lapack.dtrtri(triangle, lower=1)[0]
+    inverse = np.zeros(triangle.shape, order="F")
+    first = inverse[:half, :half] = _inverted(triangle[:half, :half])
+    last = inverse[half:, half:] = _inverted(triangle[half:, half:])
+    corner = blas.dtrmm(1.0, first, triangle[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = blas.dtrmm(-1.0, last, corner, lower=1, overwrite_b=1)
+    return inverse
+
 
 def selected_inverse(blocks: list[Block], values: Floats, count: int) -> Floats:
     """The `count` entries of `S = H⁻¹` on the pattern, by Takahashi's recursion from the roots down.
@@ -23,7 +38,7 @@ def selected_inverse(blocks: list[Block], values: Floats, count: int) -> Floats:
     while pending:
         block, parent_panel, parent_square = pending.pop()
         triangle, rectangle = block.panel(values)
-        inverse = lapack.dtrtri(triangle, lower=1)[0]
+        inverse = _inverted(triangle)
         # The panel holds S₁₁ and S₂₁, and the square S₂₂. Both are kept transposed, which is how BLAS reads them.
         square = np.empty((len(block.rows), len(block.rows)))
         if block.strips:

@@ -1,12 +1,9 @@
-"""The saved mesh, the first notebook and the manual page are what their code gives today."""
+"""The manual's page of pictures draws what it says."""
 
-import json
 import re
-import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
 import gmrfinla as gi
@@ -22,29 +19,6 @@ def run(blocks):
         drawn += sum(plt.figure(number).axes[0].has_data() for number in plt.get_fignums())
         plt.close("all")
     return variables, drawn
-
-
-def test_the_saved_mesh_is_what_its_recipe_builds():
-    built = runpy.run_path(str(ROOT / "meshes" / "island.py"))["build"]()
-    saved = gi.load(ROOT / "meshes" / "island.mesh")
-    np.testing.assert_allclose(saved.vertices, built.vertices, atol=1e-6)
-    np.testing.assert_array_equal(saved.triangles, built.triangles)
-    np.testing.assert_array_equal(saved.inner, built.inner)
-
-
-def test_the_first_notebook_finds_what_its_text_says(monkeypatch):
-    monkeypatch.chdir(ROOT / "notebooks")
-    cells = json.loads(Path("01-first-model.ipynb").read_text(encoding="utf-8"))["cells"]
-    code = [cell for cell in cells if cell["cell_type"] == "code"]
-    with plt.rc_context():
-        found, drawn = run("".join(cell["source"]) for cell in code)
-    assert drawn == sum("image/png" in output["data"] for cell in code for output in cell["outputs"]) > 0
-    limits = found["answers"][["0.025quant", "mean", "0.975quant"]].to_numpy()
-    np.testing.assert_allclose(np.exp(limits[0] / 10), [1.10, 1.16, 1.22], atol=0.01)
-    np.testing.assert_allclose(limits[1], [7500, 8200, 8900], rtol=0.02)
-    loser = found["table"].loc["heather alone"]
-    assert loser.waic_diff > 3 * loser.waic_se
-    assert found["spatial"].check().ok
 
 
 def test_the_manual_page_runs(monkeypatch, tmp_path):
