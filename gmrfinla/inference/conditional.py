@@ -51,7 +51,7 @@ class Conditional:
         self.workspace, self.model, self.theta = workspace, workspace.model, theta
         self.scales = self.model.design.scales(theta)
         self.design = self.model.design.matrix(self.scales)
-        self.transposed = self.design.T
+        self.transposed = self.model.design.transposed(self.design)
 
     @cached_property
     def _prior_values(self) -> Floats:

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from gmrfinla.arrays import Floats, Integers
 from gmrfinla.model.design import Design
-from gmrfinla.sparse import Pattern
+from gmrfinla.sparse import Pattern, refilled
 
 _FEWEST_FOR_DENSE = 16
 
@@ -47,6 +47,7 @@ class LocalDesign:
         self._columns, compact = np.unique(columns, return_inverse=True)
         starts = np.searchsorted(positions, np.arange(rows.size + 1))
         self._sparse = sp.csr_array((values, compact, starts), (rows.size, len(self._columns)))
+        self._transposed = self._sparse.T
         first, second = _pairs_within(positions // self.width, self.count)
         lower = columns[first] >= columns[second]
         first, second = first[lower], second[lower]
@@ -75,8 +76,7 @@ class LocalDesign:
     def _at(self, scales: Floats) -> tuple[sp.csr_array, Floats]:
         if not self._scaled:
             return self._sparse, self._products
-        plain = self._sparse
-        sparse = sp.csr_array((plain.data * scales[self._kinds], plain.indices, plain.indptr), plain.shape)
+        sparse = refilled(self._sparse, self._sparse.data * scales[self._kinds])
         return sparse, self._products * np.outer(scales, scales).ravel()[self._pair_kinds]
 
     def _weighted_dense(self, curvature: Floats) -> Floats:
@@ -89,9 +89,9 @@ class LocalDesign:
         weighted = products * curvature.ravel()[self._slots]
         values[self._entries] += np.bincount(self._pair_entries, weighted, len(self._entries))
         if len(self._dense_columns):
-            dense = self._weighted_dense(curvature)
+            dense, across = self._weighted_dense(curvature), refilled(self._transposed, sparse.data)
             # An entry that stands twice in the symmetric corner is still added once.
-            values[self._dense_entries] += np.vstack([self._dense.T @ dense, sparse.T @ dense])
+            values[self._dense_entries] += np.vstack([self._dense.T @ dense, across @ dense])
 
     def _pair_covariances(self, inverse: Floats) -> Floats:
         """Halved on the diagonal, so that adding the transpose counts every entry once."""

@@ -55,6 +55,14 @@ class Design:
             return plain
         return sp.csr_array((plain.data * scales[self.kinds], plain.indices.copy(), plain.indptr.copy()), self.shape)
 
+    def transposed(self, matrix: sp.csr_array) -> sp.csc_array:
+        """Of what `matrix` returned."""
+        return self._transposed if matrix is self._matrix else matrix.T
+
+    @cached_property
+    def _transposed(self) -> sp.csc_array:
+        return self._matrix.T
+
     def slope(self, slopes: Floats) -> sp.csr_array:
         """The derivative of A, for `scale_slopes`. It has few of A's entries."""
         parts = [slopes[kind] * self._parts[kind] for kind in np.flatnonzero(slopes).tolist()]

@@ -3,7 +3,7 @@
 from .analysis import Analysis
 from .backends import available_backends
 from .factor import Factor, NotPositiveDefinite
-from .pattern import Pattern
+from .pattern import Pattern, refilled
 from .threads import blas_threads
 
-__all__ = ["Analysis", "Factor", "NotPositiveDefinite", "Pattern", "available_backends", "blas_threads"]
+__all__ = ["Analysis", "Factor", "NotPositiveDefinite", "Pattern", "available_backends", "blas_threads", "refilled"]

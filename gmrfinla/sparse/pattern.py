@@ -1,5 +1,6 @@
 """The fixed sparsity pattern of a symmetric matrix."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,13 @@ from scipy import sparse
 from .indexing import Floats, Integers, lower_keys, offsets, sorted_unique
 
 MANY_QUERIES = 10_000
+
+
+def refilled(template: Any, data: Floats) -> Any:
+    """A compressed matrix with other values, which shares the index arrays. It skips SciPy's slow checks of them."""
+    matrix = copy.copy(template)
+    matrix.data = data
+    return matrix
 
 
 class Pattern:
@@ -41,10 +49,9 @@ class Pattern:
 
     def matrix(self, values: ArrayLike) -> sparse.csr_array:
         """The whole symmetric matrix. Its index arrays are its own, so it may be changed in place."""
-        sources, indices, starts = self._both_triangles
-        data = self.checked(values).take(sources)
-        matrix = sparse.csr_array((data, indices.copy(), starts.copy()), shape=(self.size, self.size))
-        matrix.has_canonical_format = True
+        sources = self._both_triangles
+        matrix = refilled(sources, self.checked(values).take(sources.data))
+        matrix.indices, matrix.indptr = sources.indices.copy(), sources.indptr.copy()
         return matrix
 
     def values_of(self, matrix: Any) -> Floats:
@@ -86,8 +93,8 @@ class Pattern:
         return indices if indices.dtype.kind == "i" else indices.astype(np.int64)
 
     @cached_property
-    def _both_triangles(self) -> tuple[Integers, Integers, Integers]:
-        """The stored entry behind each entry of the whole matrix, and that matrix's CSR index arrays."""
+    def _both_triangles(self) -> sparse.csr_array:
+        """The whole matrix, with the stored entry behind each of its entries as the value."""
         below = np.flatnonzero(self.rows != self.cols)
         rows = np.concatenate([self.rows[below], self.cols])
         cols = np.concatenate([self.cols[below], self.rows])
@@ -95,4 +102,8 @@ class Pattern:
         sources = np.concatenate([below, np.arange(self.nnz)])[order]
         index_type = np.int32 if len(rows) < 2**31 else np.int64
         starts = offsets(np.bincount(rows, minlength=self.size))
-        return sources, cols[order].astype(index_type), starts.astype(index_type)
+        matrix = sparse.csr_array(
+            (sources, cols[order].astype(index_type), starts.astype(index_type)), (self.size,) * 2
+        )
+        matrix.has_canonical_format = True
+        return matrix

@@ -10,7 +10,7 @@ from .binding import Binding
 from .factor import Factor, log_product
 from .indexing import Floats, Integers, lower_keys, offsets, ranges
 from .ordering import Ordering
-from .pattern import Pattern
+from .pattern import Pattern, refilled
 from .pool import Pool
 
 
@@ -28,7 +28,9 @@ class Recurrence:
         terms = counts[cols]
         self._coefficients = ranges(self._diagonal[cols], terms)
         unknowns = np.searchsorted(keys, lower_keys(pool.size, np.repeat(rows, terms), rows[self._coefficients]))
-        self._unknowns, self._starts = unknowns.astype(np.int32), offsets(terms).astype(np.int32)
+        indices = unknowns.astype(np.int32), offsets(terms).astype(np.int32)
+        self._system = sparse.csr_array((self._coefficients, *indices), shape=(len(rows), len(rows)))
+        self._system.has_canonical_format = True
         self._selected = np.empty_like(pool.sources)
         self._selected[pool.sources] = np.searchsorted(keys, lower_keys(pool.size, pool.rows, pool.cols))
 
@@ -37,10 +39,7 @@ class Recurrence:
         right = np.zeros(len(columns))
         right[self._diagonal] = 1 / columns[self._diagonal]
         columns[self._diagonal] = 1
-        system = sparse.csr_array(
-            (columns.take(self._coefficients), self._unknowns, self._starts), shape=(len(columns), len(columns))
-        )
-        system.has_canonical_format = True
+        system = refilled(self._system, columns.take(self._coefficients))
         inverse = spsolve_triangular(system, right, lower=False, overwrite_A=True, overwrite_b=True, unit_diagonal=True)
         return inverse.take(self._selected)
 
