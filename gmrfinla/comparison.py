@@ -131,8 +131,9 @@ def compare(
     table = _table(units)
     if len({tuple(_flat_directions(fit)) for fit in ranked.values()}) == 1:
         table.insert(3, "mlik", [fit.mlik for fit in ranked.values()])
+    unwanted = [] if scores else [column for column in table if column.startswith(("crps", "rmse"))]
     if not by_likelihood:
-        return table
+        return table.drop(columns=unwanted)
     owners = next(iter(units.values()))["likelihood"]
     parts = {owner: _table({name: own[owners == owner] for name, own in units.items()}) for owner in owners.unique()}
-    return pd.concat({"all": table} | parts, names=["likelihood"])
+    return pd.concat({"all": table} | parts, names=["likelihood"]).drop(columns=unwanted)

@@ -70,6 +70,8 @@ def lay_out(request: Request, frame: Frame) -> Layout:
         inner = simplified(inner, frame.length(request.simplify))
     elif request.boundary is not None and extension > 0 and margin == 0:
         inner = simplified_keeping_area(inner, min(cutoff, edge / 2))
+    elif 0 < margin < cutoff and request.concave is None:
+        inner = simplified(inner, margin / 2)  # its rounded corners would make edges far below the cutoff
     inner = on_grid(inner)
     if inner.area == 0:
         raise MeshError(

@@ -61,16 +61,20 @@ def assess(mesh: "Surface", field_range: float | None) -> Quality:
     )
 
 
+def _rounded(length: float) -> str:
+    return f"{float(f'{length:.2g}'):g}"
+
+
 def range_problems(mesh: "BaseMesh", field_range: float) -> list[str]:
     problems = []
     if field_range < 2 * mesh.edge_length:
         problems.append(
             f"A range of {field_range:.3g} is below two mesh edges of {mesh.edge_length:.3g}, so the mesh cannot "
-            f"resolve it. Build one with max_edge={field_range / 5:.2g}."
+            f"resolve it. Build one with max_edge={_rounded(field_range / 5)}, or at most {_rounded(field_range / 3)}."
         )
     if mesh.extension is not None and field_range > mesh.extension:
         problems.append(
             f"A range of {field_range:.3g} is beyond the mesh's extension of {mesh.extension:.3g}, so the variance "
-            f"is inflated near the boundary. Build one with offset={1.2 * field_range:.2g}."
+            f"is inflated near the boundary. Build one with offset={_rounded(1.2 * field_range)}."
         )
     return problems

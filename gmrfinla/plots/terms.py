@@ -1,5 +1,6 @@
 """An f() term's summary, cut into the pieces that one line or one map shows."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +41,10 @@ def texts(labels: pd.Index) -> list[str]:
 
 
 def pieces_of(fit: Fit, name: str, group: Any, replicate: Any) -> Pieces:
+    if name not in fit.summary_random and any(
+        re.search(rf"\b{re.escape(str(name))}(?!\w)", label) for label in fit._fixed.labels
+    ):
+        raise InputError(f"{name!r} is a fixed effect, and not an f() term. For its curve, call fit.predict along it.")
     require_known("term", [name], fit.summary_random)
     layout, table = fit._assembly.layout, fit.summary_random[name]
     term = layout.term_of(name if name in layout.terms or name in layout.copies else name.rpartition("/")[0])

@@ -32,7 +32,7 @@ from gmrfinla.results.marginal import Marginal
 from gmrfinla.results.mcmc import MCMC
 from gmrfinla.results.mixture import Mixture
 from gmrfinla.results.prediction.grid import fill
-from gmrfinla.results.prediction.request import Request
+from gmrfinla.results.prediction.request import Request, require_scale
 from gmrfinla.results.prediction.tables import combination_table, prediction_table, total_table
 from gmrfinla.results.samples import Samples
 from gmrfinla.results.source import Source
@@ -212,7 +212,7 @@ class Fit:
         draws: int = 2000,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """The posterior at each new row, with no refit. A GeoDataFrame gives a GeoDataFrame.
+        """The posterior at each new row, with no refit. A GeoDataFrame as `newdata` gives a GeoDataFrame.
 
         Args:
             newdata: the rows, which may hold new places, levels and times. By default, the fitted rows.
@@ -229,6 +229,7 @@ class Fit:
             draws: how many joint draws serve `function`, "mean" and "observation". The other scales need none.
             seed: for those draws.
         """
+        require_scale(scale, terms, exceeds)
         requests = Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function)
         rng = self._source.rng(seed)
         drawn = self._draw(draws, "draws", rng) if any(request.needs_draws for request in requests) else None
@@ -261,6 +262,7 @@ class Fit:
 
         The other arguments are `predict`'s. The sums are taken over joint draws.
         """
+        require_scale(scale, terms, exceeds)
         requests = Request.each(self._source, newdata, likelihood, predictor, scale, terms, exposure, function)
         rng = self._source.rng(seed)
         drawn = self._draw(draws, "draws", rng)

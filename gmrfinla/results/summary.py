@@ -71,6 +71,8 @@ def summarise(fit: "Fit") -> Summary:
     lines += [f"{label.rstrip() + ' ':.<48}: {value:{width}.2f}" for label, value in figures.items()]
     integration, count = posterior.integration, len(posterior.integration.points)
     method = f"Strategy {fit.strategy!r}; {integration.name!r} integration on {count} point{'s' * (count > 1)}."
+    if not len(integration.points[0].theta):
+        method = f"Strategy {fit.strategy!r}; there are no hyperparameters to integrate over."
     method += f" The criteria are by {fit.waic.unit}." * (fit.waic.unit != "row")
     lines += ["", *_paragraphs([method, *fit.notes, *(f"Warning: {doubt}" for doubt in fit.warnings)])]
     return Summary("\n".join(lines))

@@ -170,3 +170,11 @@ def test_points_may_be_offshore_but_not_beyond_the_mesh():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(MeshError, match=message):
         mesh_2d(**{"loc": POINTS, **arguments})
+
+
+def test_a_margin_narrower_than_the_cutoff_makes_no_tiny_edges():
+    points = np.random.default_rng(0).uniform(0, 200, (500, 2))
+    mesh = mesh_2d(points, max_edge=(30, 80), offset=(5, 50), cutoff=21)
+    corners = mesh.vertices[mesh.triangles]
+    assert np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min() > 3
+    assert shapely.contains_xy(shapely.union_all(shapely.polygons(corners[mesh.inner])), *points.T).all()

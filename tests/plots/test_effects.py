@@ -86,3 +86,8 @@ def test_dates_ordered_labels_and_a_line_mesh_keep_their_own_axes(data):
 def test_bad_requests_say_what_to_do(fit, term, options, message):
     with pytest.raises(gi.InputError, match=message):
         gi.plots.effect(fit, term, **options)
+
+
+def test_a_covariate_is_told_from_an_unknown_term(data):
+    with pytest.raises(gi.InputError, match="'depth' is a fixed effect"):
+        gi.plots.effect(quick_fit("y ~ scale(depth)", data), "depth")

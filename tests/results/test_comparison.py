@@ -68,3 +68,4 @@ def test_refits_can_be_declined(data):
     with pytest.warns(gi.FitWarning, match="were not repaired"):
         table = gi.compare({"a": fit}, scores=False, refits=0)
     assert table.loc["a", "waic"] == fit.waic.waic
+    assert table.notna().all(axis=None)

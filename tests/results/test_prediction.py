@@ -175,3 +175,12 @@ def test_a_grid_fills_the_polygon_and_comes_back_with_its_geometry(fit):
 def test_bad_requests_are_named(fit, survey, change, options, message):
     with pytest.raises(gi.InputError, match=message):
         fit.predict(change(survey.head(2)), draws=10, **options)
+
+
+def test_a_threshold_on_chosen_terms_needs_its_scale(fit, survey):
+    chosen = {"newdata": survey.head(5), "likelihood": "count", "terms": "u"}
+    for method in (fit.predict, fit.total):
+        with pytest.raises(gi.InputError, match="which scale"):
+            method(**chosen, exceeds=1)
+    link, response = fit.predict(**chosen, scale="link", exceeds=0), fit.predict(**chosen, scale="response", exceeds=1)
+    np.testing.assert_allclose(link["exceedance"], response["exceedance"])

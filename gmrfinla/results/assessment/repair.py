@@ -51,9 +51,9 @@ def refit_the_worst(
             methods[group] = "refit"
     if left := np.sum(methods == "unreliable"):
         warnings.warn(
-            f"{left} cross-validated values are unreliable and were not repaired; `.method` says which. "
-            "fit.cross_validate(refits=n) allows more refits. One that fails even so is the only datum on a "
-            "coefficient with a flat prior.",
+            f"{left} of the cross-validated values are unreliable and were not repaired; their `.method` says which. "
+            "refits=n, in fit.cross_validate or gi.compare, allows more refits. One that fails even so is the only "
+            "datum on a coefficient with a flat prior.",
             FitWarning,
             stacklevel=5,
         )
