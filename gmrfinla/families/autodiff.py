@@ -22,7 +22,11 @@ _STACK = 16  # a stack of predictors is cut to this height, so that one compiled
 _LONG = 4096  # units, from which a kernel's running outweighs its compiling
 # Each of these about halves the time to compile. The first costs nothing when running, and the second a little.
 _OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
-_FEWER_PASSES = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+_FEWER_PASSES = {
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 
 
 @cache

@@ -144,7 +144,8 @@ def test_a_long_tailed_density_has_about_its_exact_mean_and_sd():
     """One animal caught once: the rate may be tiny, and the density huge. Given the rate, the density is gamma."""
     priors = {"density": gi.priors.loggamma(1, 1), "rate": gi.priors.loggamma(2, 1)}
     data = pd.DataFrame({"area": [1600.0], "animals": [1], "samples": [1]})
-    fit = gi.inla(FORMULAS, data, "captures", E="area", control_fixed={"prior_intercept": priors})
+    with pytest.warns(gi.FitWarning, match="captured twice"):
+        fit = gi.inla(FORMULAS, data, "captures", E="area", control_fixed={"prior_intercept": priors})
     rate = np.exp(np.linspace(-14, 4, 4000))
     gamma_rate = 1 - 1600 * np.expm1(-rate)
     weights = rate**3 * np.exp(-2 * rate) / gamma_rate**2
