@@ -152,12 +152,14 @@ def inla(
         na_action: "raise" or "drop", for rows with a missing covariate. A missing response is always predicted.
         env: objects that a formula names. Columns come first, and the caller's variables last.
         start: an earlier fit of a similar model. The search begins where that one ended.
-        executor: runs the independent evaluations, with the same results.
+        executor: runs the independent evaluations, with the same results. Without one, a long fit shares them with
+            one more process, unless the environment variable GMRFINLA_ONE_PROCESS is set.
         seed: for what is random in the results. Without it, the same call still gives the same numbers.
         progress: whether to show a progress bar. By default a long fit shows one.
     """
     task = _Task.of(locals() | others, caller_variables())
-    return task.finish(*infer(Workspace(task.assembly.model), task.options, task.start, executor, progress))
+    workspace = Workspace(task.assembly.model)
+    return task.finish(*infer(workspace, task.options, task.start, executor, progress, executor is None))
 
 
 def _posterior(payload: bytes) -> Posterior:

@@ -38,12 +38,12 @@ class State:
     expansions: tuple[Expansion, ...]
 
 
-def definite_part(curvature: Floats) -> Floats:
-    """Negative curvature becomes slightly positive: at zero, a flat prior could leave H singular."""
+def definite_part(curvature: Floats, mirrored: float = 0.0) -> Floats:
+    """Negative curvature becomes zero, or this share of its mirror image."""
     if curvature.shape[1] == 1:
-        return np.maximum(curvature, -curvature / 100)
+        return np.maximum(curvature, -mirrored * curvature)
     eigenvalues, vectors = np.linalg.eigh(curvature)
-    return (vectors * np.maximum(eigenvalues, -eigenvalues / 100)[:, None, :]) @ vectors.swapaxes(1, 2)
+    return (vectors * np.maximum(eigenvalues, -mirrored * eigenvalues)[:, None, :]) @ vectors.swapaxes(1, 2)
 
 
 class Conditional:
@@ -94,11 +94,10 @@ class Conditional:
         usable = np.isfinite(value) and np.isfinite(gradient).all()
         return State(x, eta, float(value) if usable else -np.inf, gradient, expansions)
 
-    def factorize(self, state: State, definite: bool = False) -> ConstrainedFactor:
-        """H at this state. With `definite`, the negative curvature of each unit is left out."""
+    def factorize(self, state: State, mirrored: float | None = None) -> ConstrainedFactor:
+        """H at this state. With `mirrored`, each unit has its `definite_part` alone."""
         values = self._prior_values.copy()
         for reader, expansion in zip(self.workspace.readers, state.expansions, strict=True):
-            reader.add_gram(
-                values, self.scales, definite_part(expansion.curvature) if definite else expansion.curvature
-            )
+            curvature = expansion.curvature if mirrored is None else definite_part(expansion.curvature, mirrored)
+            reader.add_gram(values, self.scales, curvature)
         return ConstrainedFactor(self.workspace.analysis, values, self.workspace.subspace)

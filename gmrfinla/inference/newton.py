@@ -76,6 +76,13 @@ def descend(
     return state
 
 
+def _definite_factor(conditional: Conditional, state: State) -> ConstrainedFactor:
+    try:
+        return conditional.factorize(state, mirrored=0.0)
+    except NotPositiveDefinite:  # a flat prior, and no unit left with any curvature to hold it
+        return conditional.factorize(state, mirrored=0.01)
+
+
 def _off_saddle(conditional: Conditional, state: State, factor: ConstrainedFactor, sites: Sites) -> State:
     """Move along a direction in which the density curves upwards. `factor` is of H without that curvature.
 
@@ -123,7 +130,7 @@ def find_mode(
         except NotPositiveDefinite:
             if conditional.is_quadratic(sites):
                 raise
-            factor, is_true = conditional.factorize(state, definite=True), False
+            factor, is_true = _definite_factor(conditional, state), False
         step = factor.solve(state.gradient)
         if is_true and conditional.is_quadratic(sites):
             state = conditional.state(state.x + step, sites)

@@ -121,6 +121,7 @@ def infer(
     start: Start | None = None,
     executor: Executor | None = None,
     progress: bool | None = False,
+    may_take_partner: bool = False,
 ) -> tuple[Objective, Posterior]:
     model = workspace.model
     if options.int_strategy == "grid" and len(model.free) > grid.MOST_DIMENSIONS:
@@ -130,8 +131,11 @@ def infer(
         )
     objective = Objective(workspace, strategy.matched_batches(model, "auto"), options.strategy != "gaussian")
     with blas_threads(workspace.analysis.flops), closing(Runner(objective, executor, progress)) as runner:
+        start = start or Start(model.initial[model.free])
+        if may_take_partner:
+            runner.take_partner(start.theta)
         runner.stage("Finding the mode")
-        peak, rivals, name, error = _search(runner, options, start or Start(model.initial[model.free]))
+        peak, rivals, name, error = _search(runner, options, start)
         runner.stage("Integrating")
         peak, integration = _integrate(runner, peak, options)
         objective, centre = runner.objective, integration.points[0]

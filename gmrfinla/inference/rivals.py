@@ -12,7 +12,7 @@ import numpy as np
 from gmrfinla import priors
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.inference.integration import Integration
-from gmrfinla.inference.point import Need, Point
+from gmrfinla.inference.point import Need
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import Peak, climb, find_peak
 from gmrfinla.model.model import Model
@@ -45,35 +45,37 @@ def _places(model: Model) -> Iterator[tuple[Mask, float | None]]:
             yield model.free == position, float(np.log(prior.shape / prior.rate))
 
 
-def _search_from(runner: Runner, peak: Peak, moved: Mask, target: float | None) -> tuple[Point, Floats] | None:
-    """Another mode and its curvature, if there is one near that place."""
+def _start_at(peak: Peak, moved: Mask, target: float | None) -> tuple[Floats, Floats] | None:
+    """θ and a guess at its curvature, unless the peak already spans that place."""
     theta, sd = peak.point.theta, _sds(peak)[moved]
     if target is None:
         signs = np.where(moved, -1.0, 1.0)
-        start, curvature, is_apart = signs * theta, peak.curvature * np.outer(signs, signs), np.abs(theta[moved]) >= sd
-    else:
-        start, is_apart = np.where(moved, target, theta), target - theta[moved] > np.maximum(2 * sd, 2)
-        curvature = peak.curvature * np.outer(~moved, ~moved) + np.diag(moved)
-    if not is_apart.any():
+        return (signs * theta, peak.curvature * np.outer(signs, signs)) if np.any(np.abs(theta[moved]) >= sd) else None
+    if np.all(target - theta[moved] <= np.maximum(2 * sd, 2)):
         return None
-    need = Need(_SLACK, floor=peak.point.log_density - _IN_DOUBT)
-    point = runner.one(start, replace(peak.point, tangent=np.zeros(0)), need)
-    if point.log_density < need.floor:
-        return None
-    point, curvature = climb(runner, point, curvature, 0.05)
-    return (point, curvature) if np.any(np.abs(point.theta - theta)[moved] >= sd) else None
+    return np.where(moved, target, theta), peak.curvature * np.outer(~moved, ~moved) + np.diag(moved)
 
 
 def try_rivals(runner: Runner, peak: Peak) -> tuple[Peak, list[Rival]]:
     """The highest peak found, and the modes that are nearly as high."""
-    rivals = []
-    for moved, target in _places(runner.objective.workspace.model):
-        if found := _search_from(runner, peak, moved, target):
-            other, curvature = found
-            if other.log_density > peak.point.log_density:
+    rivals, places = [], list(_places(runner.objective.workspace.model))
+    while places:
+        starts = [(place, start) for place in places if (start := _start_at(peak, *place))]
+        need, near = Need(_SLACK, floor=peak.point.log_density - _IN_DOUBT), replace(peak.point, tangent=np.zeros(0))
+        probes, places = runner.many([theta for _, (theta, _) in starts], [near] * len(starts), need), []
+        for index, (((moved, target), (_, curvature)), probe) in enumerate(zip(starts, probes, strict=True)):
+            if probe.log_density < need.floor:
+                continue
+            other, curvature = climb(runner, probe, curvature, 0.05)
+            if np.all((np.abs(other.theta - peak.point.theta) < _sds(peak))[moved]):
+                continue
+            if is_higher := other.log_density > peak.point.log_density:
                 other, peak = peak.point, find_peak(runner, other, curvature)
             if other.log_density > peak.point.log_density - _NEARLY_AS_HIGH:
                 rivals.append(Rival(other.theta, moved, target is None))
+            if is_higher:  # the other places are tried again, from the new peak
+                places = [place for place, _ in starts[index + 1 :]]
+                break
     return peak, rivals
 
 

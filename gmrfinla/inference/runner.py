@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
 from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.partner import Partner, is_worth_a_partner
 from gmrfinla.inference.point import Need, Point, integration_slack
 from gmrfinla.inference.workers import Workers
 
@@ -18,7 +19,8 @@ class Runner:
     """With `progress=None` the bar appears once a fit has run for a few seconds, unless output goes to a file."""
 
     def __init__(self, objective: Objective, executor: Executor | None = None, progress: bool | None = False) -> None:
-        self.objective, self._workers = objective, Workers(executor)
+        self.objective = objective
+        self._workers: Workers | Partner = Workers(executor)
         self.visited: list[Point] = []  # without their arrays
         self._slack = integration_slack(objective.workspace.model.size)
         self._bar = tqdm(
@@ -35,8 +37,15 @@ class Runner:
     def stage(self, description: str) -> None:
         self._bar.set_description_str(description, refresh=False)
 
+    def take_partner(self, theta: Floats) -> None:
+        """Share the work with a second process, if that pays. It warms up at θ."""
+        if is_worth_a_partner(self.objective.workspace):
+            self._workers = Partner(self.objective, theta, None, Need(1.0, tangent=False))
+
     def close(self) -> None:
         self._bar.close()
+        if isinstance(self._workers, Partner):
+            self._workers.close()
 
     def _counted(self, point: Point) -> Point:
         self.visited.append(Point(point.theta, point.log_density, is_at_fold=point.is_at_fold))

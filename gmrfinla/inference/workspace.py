@@ -42,7 +42,8 @@ class Workspace:
         if constraints > factors:
             what += f" and {self.model.constraints.shape[0]:,} constraints"
             remedy = "Use fewer replicates or groups, or a model that needs no constraint, such as 'ar1'."
-        require_memory(factors + constraints + 100 * self.pattern.nnz, what, remedy)
+        self.memory_bytes = factors + constraints + 100 * self.pattern.nnz
+        require_memory(self.memory_bytes, what, remedy)
 
     def with_model(self, model: Model) -> "Workspace":
         """For a model that differs only in its units' log-likelihoods."""
