@@ -7,6 +7,7 @@ where R and TMB are installed.
 """
 
 import json
+import os
 import resource
 import shutil
 import subprocess
@@ -190,6 +191,7 @@ def small():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gi.FitWarning)
+    os.environ["GMRFINLA_ONE_PROCESS"] = "1"  # so that the shares and the memory are of all the work
     if sys.argv[1:2] == ["--fit"]:
         print(json.dumps(fit_here(**json.loads(sys.argv[2]))))
     else:
