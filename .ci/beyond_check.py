@@ -1,6 +1,7 @@
 """What check.py does not judge: meshes, real maps and counts, totals, check(), and a comparison.
 
 python .ci/beyond_check.py CASES [name ...]. Times are printed, and never judged.
+To keep within its time, .ci/run names the quick ones. Run them all after a change to the engine.
 """
 
 import resource
