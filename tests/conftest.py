@@ -3,12 +3,9 @@ import gc
 import matplotlib
 import pytest
 
-from gmrfinla.families import autodiff
 from gmrfinla.sparse import available_backends
 
 matplotlib.use("Agg")
-# The tests compile hundreds of small kernels and run each a few times. The reference cases use the usual level.
-autodiff._FEWER_PASSES["xla_backend_optimization_level"] = 0
 
 
 def pytest_collection_finish():
