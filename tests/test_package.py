@@ -85,6 +85,12 @@ def test_the_import_loads_no_extra_and_nothing_for_maps(tmp_path):
     assert {"blackjax", "xarray", "rasterio", "distributed", "matplotlib", "geopandas"}.isdisjoint(loaded)
 
 
+def test_a_fit_of_a_common_family_does_not_load_jax(tmp_path):
+    fit = "gi.inla('y ~ f(g)', {'y': [1, 4, 2, 7], 'g': [1, 2, 1, 2]}, 'poisson').summary()"
+    loaded = python(f"import json, sys, gmrfinla as gi; {fit}; print(json.dumps(list(sys.modules)))", tmp_path)
+    assert "jax" not in loaded
+
+
 def send_a_local_function():
     family = gi.families.custom(lambda y, eta: -((y - eta) ** 2) / 2)
     gi.inla_many({"only": "y ~ 1"}, COUNTS, family, executor=Serial())

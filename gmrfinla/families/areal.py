@@ -1,15 +1,15 @@
 """A response for each area, whose fitted value is the weighted sum of its cells': S = Σ wⱼ h(ηⱼ)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.sparse as sp
-from jax.scipy.special import logit, ndtri
 
 from gmrfinla.arrays import Floats, Integers
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families.areal_units import SumUnits, members_of
 from gmrfinla.families.autodiff import AutodiffUnits
@@ -23,10 +23,10 @@ AREA, WEIGHT, SIZE = "(area)", "(weight)", "(cells)"
 MOST_PAIRS = 2e7  # of rows within a unit, each of which takes about 400 bytes under a field
 
 _FORWARD: dict[Any, Any] = {
-    "identity": jnp.asarray,
-    "log": jnp.log,
-    "logit": logit,
-    "probit": ndtri,
+    "identity": lambda mean: mean,
+    "log": lambda mean: jnp.log(mean),
+    "logit": lambda p: jax.scipy.special.logit(p),
+    "probit": lambda p: jax.scipy.special.ndtri(p),
     "cloglog": lambda p: jnp.log(-jnp.log1p(-p)),
 }
 

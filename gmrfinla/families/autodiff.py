@@ -4,17 +4,23 @@ A kernel is compiled once for each family and padded shape, and later fits reuse
 Double precision is switched on for each call alone, so the user's JAX settings stay as they are.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from gmrfinla.arrays import Floats, Integers
+from gmrfinla.deferred import Deferred, jax, jnp
 from gmrfinla.families.units import Expansion, Sensitivity, Units
+
+if TYPE_CHECKING:
+    from gmrfinla.families import special as special
+else:
+    special = Deferred("gmrfinla.families.special")  # it needs JAX as it is imported
 
 Data = dict[str, Any]
 

@@ -1,16 +1,19 @@
 """What the engine needs to know of a likelihood."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import numpy as np
 
 from gmrfinla.arrays import Floats, Integers, Mask
+from gmrfinla.deferred import jax
 from gmrfinla.errors import InputError, require_known
 from gmrfinla.families.autodiff import AutodiffUnits, Data
+from gmrfinla.families.closed_form import ClosedFormUnits, Derivatives
 from gmrfinla.families.links import LINKS, Link
 from gmrfinla.families.observed import Observed
 from gmrfinla.families.units import Units
@@ -48,7 +51,19 @@ class Family(ABC):
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         """One unit's log-likelihood, in JAX, from its predictors, the hyperparameters and its `data`."""
 
-    def for_predictors(self, names: tuple[str, ...]) -> "Family":
+    def _closed_form(self, eta: Floats, theta: Floats, data: Data) -> Derivatives:
+        """Optional, for one predictor: ℓ, ℓ′, ℓ″ and ℓ‴ in NumPy, then ∂/∂θ of the first three for each θ in turn.
+
+        Each is shaped as `eta`, which is (..., rows). A fit then needs no JAX.
+        """
+        raise NotImplementedError
+
+    def _has_closed_form(self) -> bool:
+        """Whether `_closed_form` is that of this `log_density`, and not of one that it replaces."""
+        owner = next(one for one in type(self).__mro__ if "log_density" in vars(one))
+        return "_closed_form" in vars(owner) and len(self.predictors) == 1
+
+    def for_predictors(self, names: tuple[str, ...]) -> Family:
         """The family that takes formulas with these keys, if it has optional ones."""
         from gmrfinla.families.varying import Varying  # which is itself a Family
 
@@ -105,7 +120,8 @@ class Family(ABC):
         reads = rows[:, None] + len(observed.frame) * np.arange(len(self.predictors))
         data = {name: values[rows] for name, values in self.data(observed).items()}
         weights = observed.argument("weights")[rows] if "weights" in observed.arguments else None
-        return [AutodiffUnits(self, reads, observed.frame.index[rows], data, weights)] if len(rows) else []
+        kind = ClosedFormUnits if self._has_closed_form() else AutodiffUnits
+        return [kind(self, reads, observed.frame.index[rows], data, weights)] if len(rows) else []
 
     def distribution(self, eta: Floats, theta: Floats, data: Data) -> Any:
         """The response's distribution, with `cdf`, `rvs` and `mean` as SciPy's have.

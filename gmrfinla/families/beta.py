@@ -1,17 +1,18 @@
 """The beta family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Family, Observed
-from gmrfinla.families.special import log_gamma
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.priors.scales import LOG
 
@@ -31,7 +32,7 @@ class Beta(Family):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         shapes = jnp.exp(theta[0] + jnp.stack(self.link_of("mean").log_pair(eta[0])))  # type: ignore[misc]
-        return log_gamma(jnp.exp(theta[0])) + jnp.sum((shapes - 1) * data["logs"] - log_gamma(shapes))
+        return special.log_gamma(jnp.exp(theta[0])) + jnp.sum((shapes - 1) * data["logs"] - special.log_gamma(shapes))
 
     def data(self, observed: Observed) -> Data:
         return super().data(observed) | {"logs": np.column_stack([np.log(observed.y), np.log1p(-observed.y)])}

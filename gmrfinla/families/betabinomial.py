@@ -1,19 +1,20 @@
 """The beta-binomial family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import betaln
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats, Integers
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Observed
 from gmrfinla.families.beta import beta_shapes
 from gmrfinla.families.binomial import Binomial
-from gmrfinla.families.special import log_rising_ratio
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.priors.scales import LOGIT
 
@@ -55,7 +56,7 @@ class BetaBinomial(Binomial):
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         """The binomial's, and three terms that vanish with ρ."""
         sizes = jnp.exp(jnp.stack([*self.link_of("mean").log_pair(eta[0]), 0.0]) - theta[0])  # type: ignore[misc]
-        ratios = log_rising_ratio(sizes, jnp.stack([data["y"], data["Ntrials"] - data["y"], data["Ntrials"]]))
+        ratios = special.log_rising_ratio(sizes, jnp.stack([data["y"], data["Ntrials"] - data["y"], data["Ntrials"]]))
         return super().log_density(eta, theta, data) + ratios @ jnp.array([1.0, 1.0, -1.0])
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:

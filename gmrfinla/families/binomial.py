@@ -1,14 +1,19 @@
 """The binomial family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
-import jax
+import numpy as np
 import scipy
 from scipy.special import gammaln
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax
 from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.closed_form import Derivatives
+from gmrfinla.families.links import LINKS
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,20 @@ class Binomial(Family):
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         log_success, log_failure = self.link_of("mean").log_pair(eta[0])  # type: ignore[misc]
         return data["y"] * log_success + (data["Ntrials"] - data["y"]) * log_failure + data["constant"]
+
+    def _closed_form(self, eta: Floats, theta: Floats, data: Data) -> Derivatives:
+        y, trials, odds = data["y"], data["Ntrials"], np.exp(-np.abs(eta))  # of the less likely outcome
+        # Counting from the likelier outcome keeps the digits of the other's small probability.
+        excess = y - trials * (eta > 0)
+        yield excess * eta - trials * np.log1p(odds) + data["constant"]
+        rarer = odds / (1 + odds)
+        yield excess + np.where(eta > 0, trials, -trials) * rarer
+        variance = trials * rarer * (1 - rarer)
+        yield -variance
+        yield variance * np.tanh(eta / 2)
+
+    def _has_closed_form(self) -> bool:
+        return self.link_of("mean") is LINKS["logit"] and super()._has_closed_form()
 
     def data(self, observed: Observed) -> Data:
         y, trials = observed.y, observed.argument("Ntrials")

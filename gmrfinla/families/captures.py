@@ -6,17 +6,18 @@ m ~ Poisson(E μ (1 − e^−λ)), and each seen animal's captures are zero-trun
     log p = m log(E μ) − E μ (1 − e^−λ) − m λ + s log λ + constant.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import scipy
 from scipy.special import gammaln, lambertw, xlogy
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.autodiff import AutodiffUnits
 from gmrfinla.families.base import Abundance, Data, Family, Observed
 from gmrfinla.families.links import LINKS, Link

@@ -4,16 +4,17 @@ The rows are the points, which have a response, and the integration points, whos
 independent given λ, so they are the units, and the criteria do not depend on how each one's integral is taken.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import scipy
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError
 from gmrfinla.families.areal import MOST_PAIRS
 from gmrfinla.families.areal_units import members_of

@@ -6,14 +6,15 @@ captured, with kᵢ captures each,
     log p = Σᵢ [log μ(sᵢ) + kᵢ log λ(sᵢ) − λ(sᵢ) − log kᵢ!] − ∫ μ (1 − e^−λ).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import gammaln
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data, Observed
 from gmrfinla.families.captures import _rate_with_mean
 from gmrfinla.families.cox import Thinned

@@ -4,15 +4,16 @@ At a distance d, 'halfnormal' is exp(−d² / 2σ²) and 'hazard' is 1 − exp(�
 logs of σ and of the shape.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.families.cox import Thinned

@@ -1,17 +1,19 @@
 """The gamma family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
-from jax.scipy.special import gammaln
+from scipy.special import digamma, gammaln
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.closed_form import Derivatives
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.priors.scales import LOG
 
@@ -26,7 +28,16 @@ class Gamma(Family):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         shape, residual = jnp.exp(theta[0]), data["log_y"] - eta[0]
-        return shape * (theta[0] + residual - jnp.exp(residual)) - gammaln(shape) - data["log_y"]
+        return shape * (theta[0] + residual - jnp.exp(residual)) - jax.scipy.special.gammaln(shape) - data["log_y"]
+
+    def _closed_form(self, eta: Floats, theta: Floats, data: Data) -> Derivatives:
+        shape, residual = np.exp(theta[0]), data["log_y"] - eta
+        ratio = np.exp(residual)
+        kernel = shape * (theta[0] + residual - ratio)
+        yield kernel - gammaln(shape) - data["log_y"]
+        first, second = shape * (ratio - 1), -shape * ratio
+        yield from (first, second, -second)
+        yield from (kernel + shape * (1 - digamma(shape)), first, second)
 
     def data(self, observed: Observed) -> Data:
         return super().data(observed) | {"log_y": np.log(observed.y)}

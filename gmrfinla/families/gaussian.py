@@ -1,15 +1,17 @@
 """The Gaussian family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.closed_form import Derivatives
 from gmrfinla.priors.hyperparameter import Hyperparameter, precision
 from gmrfinla.priors.scales import LOG
 
@@ -24,6 +26,14 @@ class Gaussian(Family):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         return 0.5 * (theta[0] - np.log(2 * np.pi) - jnp.exp(theta[0]) * (data["y"] - eta[0]) ** 2)
+
+    def _closed_form(self, eta: Floats, theta: Floats, data: Data) -> Derivatives:
+        tau, residual = np.exp(theta[0]), data["y"] - eta
+        misfit = 0.5 * tau * residual**2
+        yield 0.5 * (theta[0] - np.log(2 * np.pi)) - misfit
+        first, second = tau * residual, np.full(eta.shape, -tau)
+        yield from (first, second, np.zeros(eta.shape))
+        yield from (0.5 - misfit, first, second)
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:
         return (precision(initial=1.0 - 2 * np.log(self.spread("mean", observed))),)

@@ -1,17 +1,18 @@
 """Hurdles, R-INLA's zero inflation of type 0."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 from scipy.special import expit
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Observed
 from gmrfinla.families.nbinomial import NegativeBinomial
 from gmrfinla.families.poisson import Poisson
-from gmrfinla.families.special import log_complement
 from gmrfinla.families.zeros import WithZeros, ZeroModified, ZeroTruncated
 from gmrfinla.priors.scales import LOG, LOGIT, Scale
 
@@ -26,7 +27,9 @@ class HurdlePoisson(ZeroModified):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         eta = jnp.where(data["y"] > 0, eta, 0.0)  # a zero does not read η, and an overflow there would spoil gradients
-        truncated = self.counts.log_density(eta, theta, data) - log_complement(self.counts.log_zero(eta, theta, data))
+        truncated = self.counts.log_density(eta, theta, data) - special.log_complement(
+            self.counts.log_zero(eta, theta, data)
+        )
         return jnp.where(data["y"] > 0, truncated, theta[-1]) - jax.nn.softplus(theta[-1])
 
     def validate(self, observed: Observed) -> None:

@@ -1,15 +1,16 @@
 """Links between a predictor and the mean that it sets."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.special
 
-from gmrfinla.families.special import log_normal_cdf
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ def _logit_pair(eta: jax.Array) -> tuple[jax.Array, jax.Array]:
     return eta + log_failure, log_failure
 
 
+def _probit_pair(eta: jax.Array) -> tuple[jax.Array, jax.Array]:
+    return special.log_normal_cdf(eta), special.log_normal_cdf(-eta)
+
+
 def _cloglog_pair(eta: jax.Array) -> tuple[jax.Array, jax.Array]:
     rate = jnp.exp(eta)
     return jnp.where(eta < -30, eta, jnp.log(-jnp.expm1(-jnp.maximum(rate, 1e-14)))), -rate
@@ -35,6 +40,6 @@ LINKS = {
     "identity": Link(np.asarray, np.asarray),
     "log": Link(np.log, np.exp),
     "logit": Link(scipy.special.logit, scipy.special.expit, _logit_pair),
-    "probit": Link(scipy.special.ndtri, scipy.special.ndtr, lambda eta: (log_normal_cdf(eta), log_normal_cdf(-eta))),
+    "probit": Link(scipy.special.ndtri, scipy.special.ndtr, _probit_pair),
     "cloglog": Link(lambda p: np.log(-np.log1p(-p)), lambda eta: -np.expm1(-np.exp(eta)), _cloglog_pair),
 }

@@ -1,14 +1,17 @@
 """The log-normal family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import scipy
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax
 from gmrfinla.families.base import Data, Observed
+from gmrfinla.families.closed_form import Derivatives
 from gmrfinla.families.gaussian import Gaussian
 
 
@@ -20,6 +23,11 @@ class LogNormal(Gaussian):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         return super().log_density(eta, theta, {"y": data["log_y"]}) - data["log_y"]
+
+    def _closed_form(self, eta: Floats, theta: Floats, data: Data) -> Derivatives:
+        of_log = super()._closed_form(eta, theta, {"y": data["log_y"]})
+        yield next(of_log) - data["log_y"]
+        yield from of_log
 
     def data(self, observed: Observed) -> Data:
         return super().data(observed) | {"log_y": np.log(observed.y)}

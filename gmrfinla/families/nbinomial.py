@@ -1,18 +1,19 @@
 """The negative binomial family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Observed
 from gmrfinla.families.poisson import Poisson
-from gmrfinla.families.special import log_rising_ratio
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.priors.scales import LOG
 
@@ -28,7 +29,7 @@ class NegativeBinomial(Poisson):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         y, size, mean = data["y"], jnp.exp(theta[0]), data["E"] * jnp.exp(eta[0])
-        return log_rising_ratio(size, y) + y * eta[0] - (y + size) * jnp.log1p(mean / size) + data["constant"]
+        return special.log_rising_ratio(size, y) + y * eta[0] - (y + size) * jnp.log1p(mean / size) + data["constant"]
 
     def log_zero(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         return -jnp.exp(theta[0]) * jnp.log1p(data["E"] * jnp.exp(eta[0] - theta[0]))

@@ -4,16 +4,17 @@ Each component is a linear predictor, so a row reads a few rows of A and the New
 is −ℓ″ ∇g ∇gᵀ − ℓ′ ∇²g, the true Hessian.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.families.links import LINKS, Link

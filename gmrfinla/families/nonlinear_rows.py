@@ -1,13 +1,15 @@
 """A JAX function of one row, and its derivatives, on any number of rows with one compilation."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax
 from gmrfinla.errors import InputError, listing
 from gmrfinla.families.autodiff import Data, compiled
 from gmrfinla.families.observed import Observed

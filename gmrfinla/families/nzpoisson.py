@@ -1,14 +1,15 @@
 """The zero-truncated Poisson family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Observed
 from gmrfinla.families.poisson import Poisson
-from gmrfinla.families.special import log_complement
 from gmrfinla.families.zeros import ZeroTruncated
 
 
@@ -20,7 +21,7 @@ class NonZeroPoisson(Poisson):
     predictors = ("lambda",)
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
-        return super().log_density(eta, theta, data) - log_complement(self.log_zero(eta, theta, data))
+        return super().log_density(eta, theta, data) - special.log_complement(self.log_zero(eta, theta, data))
 
     def validate(self, observed: Observed) -> None:
         observed.require_counts()

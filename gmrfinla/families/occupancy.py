@@ -4,16 +4,17 @@ With z summed out, a site's likelihood is ψ Π pⱼ^yⱼ (1 − pⱼ)^(1 − y�
 MacKenzie et al. (2002), Ecology 83, 2248-2255.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from gmrfinla.arrays import Floats, Integers, Mask
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError
 from gmrfinla.families.autodiff import AutodiffUnits
 from gmrfinla.families.base import Abundance, Data, Family, Observed

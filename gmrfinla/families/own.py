@@ -1,15 +1,16 @@
 """A user's own family, from one JAX function."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError, listing, require_known
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.families.links import LINKS

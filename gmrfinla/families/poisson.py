@@ -1,16 +1,18 @@
 """The Poisson family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 from scipy.special import gammaln, xlogy
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data, Family, Observed
+from gmrfinla.families.closed_form import Derivatives
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,12 @@ class Poisson(Family):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         return data["y"] * eta[0] - data["E"] * jnp.exp(eta[0]) + data["constant"]
+
+    def _closed_form(self, eta: Floats, theta: Floats, data: Data) -> Derivatives:
+        mean = data["E"] * np.exp(eta)
+        yield data["y"] * eta - mean + data["constant"]
+        yield data["y"] - mean
+        yield from (-mean, -mean)
 
     def log_zero(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         """log P(y = 0), for the families that treat zeros apart."""

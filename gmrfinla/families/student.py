@@ -1,17 +1,18 @@
 """Student's t family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Family, Observed
-from gmrfinla.families.special import log_rising_ratio
 from gmrfinla.priors.hyperparameter import Hyperparameter, precision
 from gmrfinla.priors.scales import DEGREES_OF_FREEDOM, LOG
 
@@ -25,7 +26,7 @@ class Student(Family):
 
     def log_density(self, eta: jax.Array, theta: jax.Array, data: Data) -> jax.Array:
         dof, log_ratio = 2 + jnp.exp(theta[1]), theta[0] - theta[1]
-        constant = log_rising_ratio(dof / 2, jnp.array(0.5)) + 0.5 * (log_ratio + jnp.log(dof / (2 * np.pi)))
+        constant = special.log_rising_ratio(dof / 2, jnp.array(0.5)) + 0.5 * (log_ratio + jnp.log(dof / (2 * np.pi)))
         return constant - (dof + 1) / 2 * jnp.log1p(jnp.exp(log_ratio) * (data["y"] - eta[0]) ** 2)
 
     def hyperparameters(self, observed: Observed) -> tuple[Hyperparameter, ...]:

@@ -8,19 +8,19 @@ Both series here have terms that follow a bell curve. Where it is wide they take
 most half its standard deviation, that is exact to rounding, and the cost does not grow with y / φ.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logsumexp
 from scipy.special import gammainc, gammaln, xlogy
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
+from gmrfinla.families.autodiff import special
 from gmrfinla.families.base import Data, Family, Observed
-from gmrfinla.families.special import log_gamma
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.priors.scales import LOG, Interval
 
@@ -63,7 +63,9 @@ def _log_series(log_y: jax.Array, theta: jax.Array) -> jax.Array:
     )
     step = jnp.maximum(jnp.floor(jnp.sqrt(peak * above) / 2), 1)
     counts = jnp.maximum(jnp.round(peak) - step * (_TERMS // 2 - 1), 1) + step * jnp.arange(_TERMS)
-    return jnp.log(step) + logsumexp(counts * log_base - log_gamma(counts + 1) - log_gamma(counts * shape))
+    return jnp.log(step) + jax.nn.logsumexp(
+        counts * log_base - special.log_gamma(counts + 1) - special.log_gamma(counts * shape)
+    )
 
 
 @dataclass(frozen=True)

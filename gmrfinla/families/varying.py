@@ -1,13 +1,14 @@
 """Any family, with some of its hyperparameters given a formula: θᵢ becomes a linear predictor, on the same scale."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.families.links import Link
 from gmrfinla.priors import Prior, normal

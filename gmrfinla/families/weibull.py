@@ -1,16 +1,17 @@
 """The Weibull family."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 from scipy.special import logsumexp
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data, Family, Observed
 from gmrfinla.priors.hyperparameter import Hyperparameter
 from gmrfinla.priors.scales import LOG

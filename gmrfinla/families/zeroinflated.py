@@ -1,13 +1,14 @@
 """Zero inflation, R-INLA's type 1."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 from scipy.special import expit
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.families.base import Data
 from gmrfinla.families.nbinomial import NegativeBinomial
 from gmrfinla.families.poisson import Poisson

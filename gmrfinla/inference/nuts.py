@@ -1,13 +1,14 @@
 """BlackJAX's NUTS on the model's exact density, in coordinates that the fit makes nearly standard normal."""
 
+from __future__ import annotations
+
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
+from gmrfinla.deferred import jax, jnp
 from gmrfinla.errors import InputError, optional
 from gmrfinla.inference.gradient import gradient_and_forces
 from gmrfinla.inference.joint import joint_density

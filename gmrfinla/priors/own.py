@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax
 from gmrfinla.errors import InputError
 from gmrfinla.priors.base import Prior
 

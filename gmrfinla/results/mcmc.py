@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 import pandas as pd
 
 from gmrfinla.arrays import Floats
+from gmrfinla.deferred import jax
 from gmrfinla.errors import optional
 from gmrfinla.inference.nuts import run_nuts
 from gmrfinla.model.model import Model

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 from scipy.spatial import KDTree
 
 from gmrfinla.arrays import Floats
@@ -110,7 +110,7 @@ class Raster:
 
     def _nearest(self, points: Floats) -> Floats:
         known = ~np.isnan(self.values)
-        rows, columns = np.nonzero(known & ~ndimage.binary_erosion(known, np.ones((3, 3))))
+        rows, columns = np.nonzero(known & ~scipy.ndimage.binary_erosion(known, np.ones((3, 3))))
         nearest = KDTree(self._at(columns + 0.5, rows + 0.5)).query(points)[1]
         return self.values[rows[nearest], columns[nearest]]
 

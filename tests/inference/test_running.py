@@ -11,6 +11,7 @@ from scipy.special import expit
 
 import gmrfinla as gi
 from gmrfinla.families import autodiff
+from gmrfinla.families.closed_form import ClosedFormUnits
 from gmrfinla.inference import search, workers, workspace
 from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.objective import Objective
@@ -56,12 +57,13 @@ def test_workers_change_nothing(data, fit, kind):
         )
 
 
-def test_a_second_fit_compiles_nothing_and_analyses_once(data, fit, monkeypatch):
+def test_a_second_fit_compiles_nothing_and_analyses_once(data, monkeypatch):
+    quick_fit(FORMULA, data, "nbinomial", env={"PRIOR": PRIOR})
     kernels, analysed = [autodiff.compiled(one, False) for one in (autodiff._expand, autodiff._sensitivity)], []
     compiled, analysis = [kernel._cache_size() for kernel in kernels], workspace.Analysis
     monkeypatch.setattr(workspace, "Analysis", lambda pattern: analysed.append(pattern) or analysis(pattern))
-    gi.inla(FORMULA, data.iloc[:131], "poisson")
-    assert [kernel._cache_size() for kernel in kernels] == compiled
+    quick_fit(FORMULA, data.iloc[:131], "nbinomial", env={"PRIOR": PRIOR})
+    assert [kernel._cache_size() for kernel in kernels] == compiled > [0, 0]
     assert len(analysed) == 1
 
 
@@ -82,7 +84,7 @@ def test_an_interrupt_is_not_swallowed(data, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(autodiff.AutodiffUnits, "sensitivity", interrupt)
+    monkeypatch.setattr(ClosedFormUnits, "sensitivity", interrupt)
     with pytest.raises(KeyboardInterrupt):
         gi.inla(FORMULA, data, "poisson")
 

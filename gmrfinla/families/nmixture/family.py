@@ -1,14 +1,16 @@
 """N-mixtures (Royle 2004): N animals at a site, and a count y ~ Binomial(N, p) at each visit."""
 
+from __future__ import annotations
+
 import weakref
 from dataclasses import dataclass, field
 
-import jax
 import numpy as np
 from scipy.special import expit, logit
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats, Mask
+from gmrfinla.deferred import jax
 from gmrfinla.errors import InputError, listing
 from gmrfinla.families.base import Abundance, Data, Family, Observed
 from gmrfinla.families.links import LINKS, Link
