@@ -1,6 +1,8 @@
 """`compare`: fits of the same data, side by side."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -8,11 +10,11 @@ import pandas as pd
 
 from gmrfinla import priors
 from gmrfinla.arrays import Floats
-from gmrfinla.errors import InputError, listing
+from gmrfinla.errors import FitWarning, InputError, listing
 from gmrfinla.results.assessment.criteria import CPO
 from gmrfinla.results.fit import Fit
 
-_MEASURES = ("dic", "waic", "lpml", "crps", "rmse")
+_CRITERIA, _SCORES = ("dic", "waic", "lpml"), ("crps", "rmse")
 
 
 def _responses(fit: Fit) -> list[pd.Series]:
@@ -61,8 +63,11 @@ def _flat_directions(fit: Fit) -> list[str]:
     )
 
 
-def _by_unit(fit: Fit, scores: bool, refits: int | None) -> pd.DataFrame:
-    cpo = cast(CPO, fit.cross_validate(refits=refits))
+def _by_unit(label: Any, fit: Fit, scores: bool, refits: int | None) -> pd.DataFrame:
+    with warnings.catch_warnings(record=True, action="always", category=FitWarning) as doubts:
+        cpo = cast(CPO, fit.cross_validate(refits=refits))
+    for doubt in doubts:
+        warnings.warn(f"In fit {label!r}: {doubt.message}", doubt.category, stacklevel=3)
     table = fit._pointwise.table[["likelihood"]].assign(
         dic=fit.dic._shares(), waic=fit.waic._shares(), lpml=cpo._shares(), p_eff=fit._pointwise.table["variance"]
     )
@@ -81,7 +86,7 @@ def _by_unit(fit: Fit, scores: bool, refits: int | None) -> pd.DataFrame:
 def _measure(name: str, own: Floats, best: Floats) -> dict[str, float]:
     """The measure, its difference from the best fit's, and the standard error of that, from the paired units."""
     value, reference, shares = own.sum(), best.sum(), own - best
-    if name in ("crps", "rmse"):
+    if name in _SCORES:
         value, reference, shares = (total / len(own) for total in (value, reference, shares))
     if name == "rmse":
         value, reference = np.sqrt([value, reference])
@@ -90,15 +95,15 @@ def _measure(name: str, own: Floats, best: Floats) -> dict[str, float]:
     return {name: value, f"{name}_diff": value - reference, f"{name}_se": error}
 
 
-def _table(units: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _table(units: dict[str, pd.DataFrame], names: tuple[str, ...]) -> pd.DataFrame:
     best, rows = next(iter(units.values())), {}
     for name, own in units.items():
-        measures = (_measure(measure, own[measure].to_numpy(), best[measure].to_numpy()) for measure in _MEASURES)
+        measures = (_measure(measure, own[measure].to_numpy(), best[measure].to_numpy()) for measure in names)
         rows[name] = {key: value for measure in measures for key, value in measure.items()} | {
             "p_eff": own["p_eff"].sum()
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
-    return table[[*_MEASURES, "p_eff", *(f"{measure}_{what}" for measure in _MEASURES for what in ("diff", "se"))]]
+    return table[[*names, "p_eff", *(f"{measure}_{what}" for measure in names for what in ("diff", "se"))]]
 
 
 def compare(
@@ -127,13 +132,18 @@ def compare(
         raise InputError("Give `compare` a dict of fits by name, such as {'spatial': fit, 'plain': other}.")
     _require_same_data(named)
     ranked = dict(sorted(named.items(), key=lambda item: np.nan_to_num(item[1].waic.waic, nan=np.inf)))
-    units = {name: _by_unit(fit, scores, refits) for name, fit in ranked.items()}
-    table = _table(units)
+    units = dict(
+        zip(ranked, map(partial(_by_unit, scores=scores, refits=refits), ranked, ranked.values()), strict=True)
+    )
+    measures = _CRITERIA + _SCORES if scores else _CRITERIA
+    table = _table(units, measures)
     if len({tuple(_flat_directions(fit)) for fit in ranked.values()}) == 1:
         table.insert(3, "mlik", [fit.mlik for fit in ranked.values()])
-    unwanted = [] if scores else [column for column in table if column.startswith(("crps", "rmse"))]
     if not by_likelihood:
-        return table.drop(columns=unwanted)
+        return table
     owners = next(iter(units.values()))["likelihood"]
-    parts = {owner: _table({name: own[owners == owner] for name, own in units.items()}) for owner in owners.unique()}
-    return pd.concat({"all": table} | parts, names=["likelihood"]).drop(columns=unwanted)
+    parts = {
+        owner: _table({name: own[owners == owner] for name, own in units.items()}, measures)
+        for owner in owners.unique()
+    }
+    return pd.concat({"all": table} | parts, names=["likelihood"])

@@ -91,6 +91,8 @@ def test_what_is_not_repaired_is_flagged():
     fit, _ = counts(1, 300, seed=1)
     with pytest.warns(gi.FitWarning, match="unreliable"):
         assert fit.cross_validate(refits=0).method[0] == "unreliable"
+    with pytest.warns(gi.FitWarning, match="In fit 'mine': .* unreliable"):
+        gi.compare({"mine": fit}, refits=0)
 
 
 @pytest.mark.parametrize(("grouping", "size"), [({"by": "cluster"}, 3), ({"by": "fold"}, 6), ({"level_sets": 1}, 3)])
@@ -111,8 +113,11 @@ def test_spatial_blocks_agree_with_real_refits():
     block = ((data[["x", "y"]] - data[["x", "y"]].min()) // 0.25) @ [4, 1]
     for held in (block == 0, block == 6, block == 13):
         refit = gi.inla(formula, data.assign(n=data["n"].mask(held)), "poisson", env=env)
-        rates = refit.sample(40_000, seed=0).predict(data[held])
-        expected = np.log(stats.poisson.pmf(data["n"][held].to_numpy(), rates).mean(axis=0))
+        marginals = refit._marginals(refit._assembly.predictors["n", "mean"])
+        expected = [
+            np.log(marginals[row].expect(lambda eta, n=n: stats.poisson.pmf(n, np.exp(eta))))
+            for row, n in data["n"][held].items()
+        ]
         np.testing.assert_allclose(found.log_cpo[held], expected, atol=0.1)
 
 

@@ -9,7 +9,7 @@ from gmrfinla.results.assessment.pit import row_data
 from gmrfinla.results.assessment.pointwise import Pointwise
 
 _DRAWS = 1000
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 200
 
 
 def continuous_ranked_probability_score(draws: Floats, observed: Floats) -> Floats:
@@ -45,13 +45,9 @@ def predictive_scores(pointwise: Pointwise, name: str) -> pd.DataFrame:
         for start in range(0, means.shape[1], _ROWS_AT_ONCE):
             rows = np.arange(start, min(start + _ROWS_AT_ONCE, means.shape[1]))
             chosen = np.column_stack([np.searchsorted(below[:-1, done + row], strata) for row in rows])
-            draws = np.empty(chosen.shape)
-            for component in np.unique(chosen):
-                which, members = np.nonzero(chosen == component)
-                at = rows[members]
-                eta = means[component, at] + np.einsum("nij,nj->ni", roots[component, at], scores[which])
-                law = family.distribution(eta, thetas[component], {key: v[at] for key, v in data[index].items()})
-                draws[which, members] = law.rvs(random_state=rng)
+            eta = means[chosen, rows] + np.einsum("drij,dj->dri", roots[chosen, rows], scores)
+            own_data = {key: values[rows] for key, values in data[index].items()}
+            draws = family.distribution(eta, thetas.T[:, chosen], own_data).rvs(random_state=rng).astype(float)
             y = data[index]["y"][rows]
             parts.append(
                 np.column_stack([y, draws.mean(0), draws.std(0), continuous_ranked_probability_score(draws, y)])
