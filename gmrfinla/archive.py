@@ -12,7 +12,7 @@ import numpy as np
 
 from gmrfinla.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "gmrfinla.json"
 _EPOCH = (1980, 1, 1, 0, 0, 0)  # so that the same content gives the same bytes
 

@@ -22,7 +22,7 @@ from gmrfinla.errors import FitWarning, InputError, listing, require_known
 from gmrfinla.families.nmixture.totals import RegionalTotals
 from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.objective import Objective
-from gmrfinla.inference.posterior import Posterior, Start, infer
+from gmrfinla.inference.posterior import Posterior, infer
 from gmrfinla.inference.runner import hidden
 from gmrfinla.inference.sampling import draw
 from gmrfinla.inference.strategy import Options
@@ -96,7 +96,7 @@ class _Scenario:
         likelihoods = _with_known(self.assembly, self.uncertain, fractions)
         assembly = Assembly(Layout(likelihoods, layout.terms, layout.copies, layout.fixed))
         batches = (*(batch for own in assembly.batches.values() for batch in own), *self._priors)
-        model, centre, draws = replace(assembly.model, batches=batches), earlier.integration.points[0], None
+        model, draws = replace(assembly.model, batches=batches), None
         objective = replace(self.objective, workspace=self.objective.workspace.with_model(model))
         if self.thetas is not None:
             with suppress(NoMode, NotPositiveDefinite):  # a scenario too far from the centre gets the whole search
@@ -104,8 +104,7 @@ class _Scenario:
                 draws = draw(objective, integration, self.draws, rng)
         if draws is None:
             options = Options(earlier.diagnostics.strategy, earlier.integration.name, int(rng.integers(2**31)))
-            start = Start(centre.theta, earlier.curvature, replace(centre, sites={}))
-            objective, posterior = infer(objective.workspace, options, start)
+            objective, posterior = infer(objective.workspace, options, earlier.restart())
             integration, doubts = posterior.integration, doubts_about(assembly, posterior)
             draws = draw(objective, integration, self.draws, rng)
         outcome = Outcome(

@@ -17,9 +17,9 @@ _CANCELLED = 3.0  # times the curvature that is left
 class Approximation:
     """N(mode, H⁻¹). A batch with a site is matched in moments; every other is expanded at the mode."""
 
-    def __init__(self, conditional: Conditional, start: State, sites: Sites, tolerance: float = CONVERGED) -> None:
+    def __init__(self, conditional: Conditional, start: State, sites: Sites, slack: float = CONVERGED) -> None:
         self.conditional, self.model, self.sites = conditional, conditional.model, sites
-        self.state, self.factor, self.remaining = find_mode(conditional, start, sites, tolerance)
+        self.state, self.factor, self.remaining = find_mode(conditional, start, sites, slack)
 
     @property
     def mode_of_rows(self) -> Floats:

@@ -101,3 +101,12 @@ class Conditional:
             curvature = expansion.curvature if mirrored is None else definite_part(expansion.curvature, mirrored)
             reader.add_gram(values, self.scales, curvature)
         return ConstrainedFactor(self.workspace.analysis, values, self.workspace.subspace)
+
+    def factorize_prior(self) -> ConstrainedFactor:
+        """Q, with a node held for each of its flat directions. That changes nothing for a force along none of them."""
+        values = self._prior_values.copy()
+        for block in self.model.blocks:
+            if block.prior.rank + block.prior.constraints.shape[0] < block.prior.size:
+                held = self.workspace.pattern.diagonal[block.nodes.start + block.prior.pins]
+                values[held] += np.where(values[held] > 0, values[held], 1.0)
+        return ConstrainedFactor(self.workspace.analysis, values, self.workspace.subspace)

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +12,7 @@ from scipy.special import ndtri
 from gmrfinla.arrays import Floats
 from gmrfinla.inference.integration import DRAWS, Integration
 from gmrfinla.inference.point import Point
-from gmrfinla.inference.profiles import marginal_of, profile_along, walk_axes
+from gmrfinla.inference.profiles import Profile, marginal_of, profile_along, walk_axes
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import Peak
 from gmrfinla.inference.tilt import normalised
@@ -61,7 +62,7 @@ def _from_axes(peak: Peak, walks: list[dict[float, Point]], rng: np.random.Gener
     profiles = [profile_along(axis, walk, axes) for axis, walk in enumerate(walks)]
 
     def mapped(scores: Floats) -> Floats:
-        return np.sum([profile.at_scores(column) for profile, column in zip(profiles, scores.T, strict=True)], axis=0)
+        return reduce(np.add, map(Profile.at_scores, profiles, scores.T))
 
     z = mapped(_balanced_scores(size))
     means = sum(profile.mass @ profile.curve for profile in profiles)

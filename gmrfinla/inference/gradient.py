@@ -51,21 +51,21 @@ def _of_likelihoods(fit: Approximation, direct: Floats, forces: Floats) -> None:
 
 def _of_scales(fit: Approximation, direct: Floats, forces: Floats) -> None:
     model, conditional, expansions = fit.model, fit.conditional, fit.state.expansions
-    positions = np.intersect1d(model.design.scaled_by, model.free)
-    if not len(positions):
+    positions = [position for position in model.design.scaled_by if position in model.free]
+    if not positions:
         return
     readers = zip(conditional.workspace.readers, expansions, strict=True)
     trace = sum(reader.trace_gradient(fit.inverse, conditional.scales, one.curvature) for reader, one in readers)
     score = conditional.by_row([expansion.gradient for expansion in expansions])
     for position in positions:
         slopes = model.design.scale_slopes(conditional.theta, position)
-        change = model.design.slope(slopes)
-        moved = change @ fit.state.x
+        moved = model.design.slope_times(slopes, fit.state.x)
         by_batch = [moved[batch.rows] for batch in model.batches]
         resisted = [block_product(e.curvature, part[..., None]) for e, part in zip(expansions, by_batch, strict=True)]
         pulled = sum(np.sum(one.pull * by_batch[index]) for index, one in fit.sensitivities.items())
         direct[position] += score @ moved + pulled - trace @ slopes
-        forces[:, position] += change.T @ score - conditional.transposed @ conditional.by_row(resisted)
+        forces[:, position] += model.design.slope_times(slopes, score, transposed=True)
+        forces[:, position] -= conditional.transposed @ conditional.by_row(resisted)
 
 
 def gradient_and_forces(fit: Approximation) -> tuple[Floats, Floats]:

@@ -60,16 +60,21 @@ class _Surface:
         self._slopes = slopes[nearest] - bend * gap
 
     def __call__(self, z: Floats) -> Floats:
-        inside = np.all((z > self._corner) & (z < self._corner + self._shape - 1), axis=1)
-        cell, share = np.divmod(z[inside] - self._corner, 1)
-        corners = np.array(list(itertools.product((0, 1), repeat=self.size)))[:, None]
-        index = np.ravel_multi_index(tuple((cell.astype(int) + corners).T), self._shape, mode="clip").T
-        values = self._values[index]
-        terms = values + 0.5 * np.einsum("cnd,cnd->cn", self._slopes[index], share - corners)
+        place = (z - self._corner).T
+        inside = np.flatnonzero(((place > 0) & (place < np.array(self._shape)[:, None] - 1)).all(axis=0))
+        cell = (place := place.take(inside, axis=1)).astype(int)
+        share, first = place - cell, np.ravel_multi_index(tuple(cell), self._shape)
+        corners = np.array(list(itertools.product((0, 1), repeat=self.size)))
+        index = first + np.ravel_multi_index(tuple(corners.T), self._shape)[:, None]
+        values = self._values.take(index)
+        terms, weights = values.copy(), np.ones(index.shape)
+        for side, along, slopes in zip(corners.T, share, self._slopes.T, strict=True):
+            gap = along - side[:, None]
+            terms += 0.5 * slopes.take(index) * gap
+            weights *= 1 - np.abs(gap)
         result = np.full(len(z), -np.inf)
         # The cap keeps the slope of a steep wall from raising a false peak beside it.
-        capped = np.minimum(terms, values.max(axis=0) + 0.5)
-        result[inside] = np.sum(np.prod(1 - np.abs(share - corners), axis=2) * capped, axis=0)
+        result[inside] = np.einsum("cn,cn->n", weights, np.minimum(terms, values.max(axis=0) + 0.5))
         return result
 
     def marginal(self, direction: Floats, nodes: Floats) -> tuple[Floats, Floats]:
@@ -97,7 +102,7 @@ def on_grid(runner: Runner, peak: Peak, rng: np.random.Generator) -> Integration
     marginals = [surface.marginal(direction, nodes[values > -2 * _DROP[size]]) for direction in steps]
     weights, log_total = normalised(values)
 
-    cells = rng.choice(len(nodes), 4 * DRAWS, p=weights)
+    cells = np.repeat(np.arange(len(nodes)), rng.multinomial(4 * DRAWS, weights))
     spread = nodes[cells] + rng.uniform(-0.5, 0.5, (len(cells), size))
     draws = spread[rng.choice(len(cells), DRAWS, p=normalised(surface(spread) - values[cells])[0])]
 

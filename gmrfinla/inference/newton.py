@@ -52,7 +52,7 @@ def descend(
     factor: ConstrainedFactor,
     step: Floats,
     sites: Sites,
-    tolerance: float,
+    slack: float,
     is_borrowed: bool = False,
 ) -> State:
     """Take `step`, and then further ones with the same factor for as long as they converge quickly.
@@ -71,7 +71,7 @@ def descend(
         scale *= length
         step = _quasi_newton_step(factor, scale, state.gradient, history)
         remaining = step @ state.gradient / scale
-        if not 0.2 * tolerance < remaining < decrement * (2 * 0.5**reuse if is_borrowed else 0.25**reuse):
+        if not 0.2 * slack < remaining < decrement * (2 * 0.5**reuse if is_borrowed else 0.25**reuse):
             break
     return state
 
@@ -106,19 +106,19 @@ def _off_saddle(conditional: Conditional, state: State, factor: ConstrainedFacto
     return best
 
 
-def approach(conditional: Conditional, state: State, borrowed: ConstrainedFactor, tolerance: float) -> State:
+def approach(conditional: Conditional, state: State, borrowed: ConstrainedFactor, slack: float) -> State:
     """Go towards the mode with the factor of a nearby θ, so that one factorisation may then be enough."""
     step = borrowed.solve(state.gradient)
-    if not 0.2 * tolerance < step @ state.gradient < np.inf:
+    if not 0.2 * slack < step @ state.gradient < np.inf:
         return state
     try:
-        return descend(conditional, state, borrowed, step, {}, tolerance, is_borrowed=True)
+        return descend(conditional, state, borrowed, step, {}, slack, is_borrowed=True)
     except NoMode:
         return state
 
 
 def find_mode(
-    conditional: Conditional, state: State, sites: Sites, tolerance: float = CONVERGED
+    conditional: Conditional, state: State, sites: Sites, slack: float = CONVERGED
 ) -> tuple[State, ConstrainedFactor, Floats]:
     """The state at the mode, H there, and the small Newton step that remains."""
     if not np.isfinite(state.value):
@@ -140,8 +140,8 @@ def find_mode(
             state, previous = _off_saddle(conditional, state, factor, sites), np.inf
             continue
         at_rounding_error = previous / 4 < decrement < _NEAR / 100
-        if (is_true and decrement < tolerance) or at_rounding_error:
+        if (is_true and decrement < slack) or at_rounding_error:
             return state, factor, step
-        state, previous = descend(conditional, state, factor, step, sites, tolerance), decrement
+        state, previous = descend(conditional, state, factor, step, sites, slack), decrement
         del factor  # its memory serves the next one
     raise NoMode("Newton's method did not converge, as happens when the data leave a flat direction unbounded")

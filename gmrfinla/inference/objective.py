@@ -9,7 +9,9 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.conditional import Conditional, Sites, State
+from gmrfinla.inference.correction import Correction
 from gmrfinla.inference.gradient import gradient_and_forces
+from gmrfinla.inference.information import average_information
 from gmrfinla.inference.newton import CONVERGED, NoMode, approach
 from gmrfinla.inference.point import Need, Point, integration_slack
 from gmrfinla.inference.propagation import propagate, sites_at_mode
@@ -31,6 +33,14 @@ def _starting_state(conditional: Conditional, theta: Floats, near: Point | None,
     return max(state, conditional.state(near.mode, sites), key=lambda state: state.value)
 
 
+def _information(fit: Approximation, tangent: Floats) -> Floats:
+    """Empty where there is none. It is only a guess, so the search does without."""
+    with suppress(np.linalg.LinAlgError):
+        if np.isfinite(information := average_information(fit, tangent)).all():
+            return information
+    return np.zeros(0)
+
+
 @dataclass(frozen=True)
 class Objective:
     """log p(θ, y). Its result depends only on its arguments, so any worker gives the same.
@@ -41,6 +51,7 @@ class Objective:
     workspace: Workspace
     matched: tuple[int, ...]
     corrected: bool = True
+    correction: Correction | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_lender"}
@@ -66,6 +77,10 @@ class Objective:
         workspace = self.workspace
         return not (self.matched or conditional.is_quadratic({})) and workspace.work > 2 * workspace.reading_work
 
+    def added(self, theta: Floats) -> tuple[float, Floats]:
+        """To the approximation's log-density, and to its gradient."""
+        return self.correction.at(theta) if self.correction else (0.0, np.zeros(len(theta)))
+
     def approximate(self, theta: Floats, near: Point | None = None, need: Need | None = None) -> Approximation:
         """By default it is as exact as an integration point."""
         model = self.workspace.model
@@ -82,19 +97,22 @@ class Objective:
                 sites = sites_at_mode(fit, list(self.matched))
                 fit = Approximation(conditional, conditional.state(fit.state.x, sites), sites)
             is_settled = near is not None and near.is_at(theta) and sites is near.sites
-            return propagate(fit) if sites and not is_settled else fit
+            return propagate(fit, need.mismatch) if sites and not is_settled else fit
 
     def __call__(self, theta: Floats, near: Point | None = None, need: Need | None = None) -> Point:
         model, need = self.workspace.model, need or Need()
         if np.any(np.abs(theta - model.initial[model.free])[model.is_unitless] > _LARGEST_THETA):
             return Point(theta, -np.inf, failure="a hyperparameter ran off to infinity")
+        added, its_slope = self.added(theta)
         try:
             with np.errstate(all="ignore"):
                 fit = self.approximate(theta, near, need)
-                if not fit.sites and fit.rough_log_density < need.floor:
-                    return Point(theta, fit.rough_log_density)
+                if not fit.sites and fit.rough_log_density + added < need.floor:
+                    return Point(theta, fit.rough_log_density + added)
                 gradient, forces = gradient_and_forces(fit)
-                log_density = fit.log_density
+                log_density, gradient = fit.log_density + added, gradient + its_slope
+                tangent = fit.factor.solve(forces) if need.tangent else np.zeros(0)
+                information = _information(fit, tangent) if need.information else np.zeros(0)
         except NoMode as error:
             return Point(theta, -np.inf, failure=str(error))
         except NotPositiveDefinite:
@@ -106,11 +124,12 @@ class Objective:
             log_density,
             gradient,
             mode=fit.state.x,
-            tangent=fit.factor.solve(forces) if need.tangent else np.zeros(0),
+            tangent=tangent,
             sites=fit.sites,
             mean=fit.mean if self.corrected else fit.mode_of_rows,
             variance=fit.variance(),
             remaining=fit.remaining,
             slack=float(fit.remaining @ fit.state.gradient),
             is_at_fold=fit.is_at_fold,
+            information=information,
         )

@@ -7,6 +7,7 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.inference.conditional import Sites
 from gmrfinla.inference.newton import CONVERGED
+from gmrfinla.inference.propagation import MATCHED
 
 
 def _nothing() -> Floats:
@@ -29,6 +30,7 @@ class Point:
     remaining: Floats | float = 0.0  # the Newton step from `mode`, where x was expanded, to the true one
     slack: float = 0.0  # its squared length, in sds
     is_at_fold: bool = False  # then the log-density is too high, and the means are modes
+    information: Floats = field(default_factory=_nothing)  # a guess at the curvature in θ
 
     def is_at(self, theta: Floats) -> bool:
         """Whether this is a finished evaluation at θ, and not only a place to start."""
@@ -42,6 +44,8 @@ class Need:
     slack: float = CONVERGED  # the most that the point may have
     floor: float = -np.inf  # below this log-density, only a rough value of it
     tangent: bool = True  # for later evaluations to start from
+    information: bool = False  # which needs the tangent
+    mismatch: float = MATCHED  # the most that expectation propagation may leave
     is_satellite: bool = False  # one of many around the same point, whose factor is then worth computing
 
 

@@ -10,19 +10,23 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import FitError, InputError
 from gmrfinla.inference import grid, strategy
+from gmrfinla.inference.conditional import Sites
+from gmrfinla.inference.correction import Correction
 from gmrfinla.inference.designs import at_mode, on_axes, on_ccd
 from gmrfinla.inference.integration import Integration
 from gmrfinla.inference.objective import Objective
-from gmrfinla.inference.point import Point
+from gmrfinla.inference.point import Need, Point
+from gmrfinla.inference.propagation import sites_at_mean
 from gmrfinla.inference.rivals import Rival, left_out, try_rivals
 from gmrfinla.inference.runner import Runner
-from gmrfinla.inference.search import Peak, find_peak
+from gmrfinla.inference.search import Peak, find_peak, polish
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.inference.strategy import Options
 from gmrfinla.inference.workspace import Workspace
 from gmrfinla.sparse import blas_threads
 
 _LIKELY = 4.0  # log units below the mode
+_MISMATCH = 3e-3  # leaves about 0.03 sd of the correction to θ undone
 
 INTEGRATORS: dict[str, Callable[[Runner, Peak, np.random.Generator], Integration]] = {
     "grid": grid.on_grid,
@@ -52,10 +56,17 @@ class Posterior:
     skewness: Floats  # of every row of the design, given θ at its mode
     curvature: Floats  # minus the Hessian of the log posterior of θ there
     diagnostics: Diagnostics
+    correction: Correction | None = None
 
     def objective_on(self, workspace: Workspace) -> Objective:
         """The one that gave this posterior, for where it was found in another process."""
-        return Objective(workspace, tuple(self.integration.points[0].sites), self.diagnostics.strategy != "gaussian")
+        matched = tuple(self.integration.points[0].sites)
+        return Objective(workspace, matched, self.diagnostics.strategy != "gaussian", self.correction)
+
+    def restart(self) -> "Start":
+        """For the same model with nearly the same data. It keeps the correction, so that evidences compare."""
+        centre = self.integration.points[0]
+        return Start(centre.theta, self.curvature, replace(centre, sites={}), self.correction)
 
 
 @dataclass(frozen=True)
@@ -65,10 +76,11 @@ class Start:
     theta: Floats
     curvature: Floats | None = None
     near: Point | None = None
+    correction: Correction | None = None
 
 
-def _first_point(runner: Runner, theta: Floats, near: Point | None = None) -> Point:
-    point = runner.one(theta, near)
+def _first_point(runner: Runner, theta: Floats, near: Point | None = None, need: Need | None = None) -> Point:
+    point = runner.one(theta, near, need)
     if point.failure:
         raise FitError(
             f"No posterior could be found at the starting values: {point.failure}. Look for extreme covariates or "
@@ -77,20 +89,41 @@ def _first_point(runner: Runner, theta: Floats, near: Point | None = None) -> Po
     return point
 
 
+def _corrected(runner: Runner, peak: Peak, sites: Sites) -> Point | None:
+    """The peak's point, once the runner has taken on what expectation propagation from these sites adds there."""
+    plain, point = runner.objective, runner.tightened(peak.point)
+    matched = replace(plain, matched=tuple(sites))(
+        point.theta, Point(point.theta, 0, mode=point.mode, sites=sites), Need(tangent=False, mismatch=_MISMATCH)
+    )
+    if matched.failure:
+        return None
+    level, slope = matched.log_density - point.log_density, matched.gradient - point.gradient
+    runner.correct(Correction.of(point.theta, level, slope, peak.curvature))
+    return replace(point, log_density=matched.log_density, gradient=matched.gradient)
+
+
 def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, list[Rival], str, float]:
     """The peak, its rivals, the strategy that was settled on, and the Laplace error."""
     objective, model = runner.objective, runner.objective.workspace.model
     tolerance = {"tolerance": 1e-6} if options.int_strategy == "eb" else {}
-    first, curvature = runner.one(start.theta, start.near), start.curvature
+    from_afar = Need(information=bool(len(start.theta)))
+    first, curvature = (
+        runner.one(start.theta, start.near, from_afar if start.curvature is None else None),
+        start.curvature,
+    )
     if first.failure:  # an earlier fit's values may not suit this model
-        first, curvature = _first_point(runner, model.initial[model.free]), None
+        first, curvature = _first_point(runner, model.initial[model.free], None, from_afar), None
     peak = find_peak(runner, first, curvature, **tolerance)
     peak, rivals = try_rivals(runner, peak)
-    error = strategy.laplace_error(objective.approximate(peak.point.theta, peak.point))
-    name = options.strategy
+    fit = objective.approximate(peak.point.theta, peak.point)
+    error, name = strategy.laplace_error(fit), options.strategy
     if name == "auto":
         wants_ep = strategy.is_weak(error) and strategy.can_afford_ep(objective.workspace)
         name = "ep" if wants_ep else "simplified.laplace"
+        if not (wants_ep or fit.is_at_fold) and strategy.adds_up(error, model):
+            expanded = [index for index in strategy.matched_batches(model, "ep") if index not in fit.sites]
+            if point := _corrected(runner, peak, fit.sites | sites_at_mean(fit, expanded)):
+                peak = polish(runner, replace(peak, point=point), **tolerance)
     if name == "ep":
         runner.stage("Expectation propagation")
         runner.objective = replace(objective, matched=strategy.matched_batches(model, "ep"))
@@ -129,9 +162,9 @@ def infer(
             f"A grid serves up to {grid.MOST_DIMENSIONS} hyperparameters, and this model has {len(model.free)}. "
             "Use int_strategy 'ccd' or 'axes'."
         )
-    objective = Objective(workspace, strategy.matched_batches(model, "auto"), options.strategy != "gaussian")
+    start, matched = start or Start(model.initial[model.free]), strategy.matched_batches(model, "auto")
+    objective = Objective(workspace, matched, options.strategy != "gaussian", start.correction)
     with blas_threads(workspace.analysis.flops), closing(Runner(objective, executor, progress)) as runner:
-        start = start or Start(model.initial[model.free])
         if may_take_partner:
             runner.take_partner(start.theta)
         runner.stage("Finding the mode")
@@ -156,4 +189,5 @@ def infer(
         two_scales=left_out(rivals, integration, is_mirror=False),
         met_fold=any(point.is_at_fold for point in likely),
     )
-    return objective, Posterior(replace(integration, points=points), skewness, peak.curvature, diagnostics)
+    integration = replace(integration, points=points)
+    return objective, Posterior(integration, skewness, peak.curvature, diagnostics, objective.correction)

@@ -30,8 +30,9 @@ class Profile:
 
     def at_scores(self, scores: Floats) -> Floats:
         """z at the quantiles of t that have these normal scores."""
-        t = np.interp(ndtr(scores), np.cumsum(self.mass) - self.mass / 2, self.grid)
-        return np.column_stack([np.interp(t, self.grid, column) for column in self.curve.T])
+        place = np.interp(ndtr(scores), np.cumsum(self.mass) - self.mass / 2, np.arange(len(self.grid)))
+        below = np.minimum(place.astype(int), len(self.grid) - 2)
+        return self.curve[below] + (place - below)[:, None] * np.diff(self.curve, axis=0)[below]
 
 
 def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Point]]:
@@ -49,7 +50,9 @@ def walk_axes(runner: Runner, peak: Peak, radius: float) -> list[dict[float, Poi
                 wanted += [] if outermost else [(axis, position / 2, centre)]
                 continue
             found[axis][position] = point
-            if abs(position) >= radius and drop < min(0.3 * position**2, 4.0):
+            # A normal density falls by ½ t², with slope t. Either of them, if much less, tells of a long tail.
+            is_long = drop < 0.3 * position**2 or -point.gradient @ axes[:, axis] / position < 0.6
+            if abs(position) >= radius and drop < 4.0 and is_long:
                 wanted.append((axis, 1.75 * position, point))
     return found
 

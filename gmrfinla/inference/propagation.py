@@ -12,7 +12,7 @@ from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.tilt import Tilt
 from gmrfinla.sparse import NotPositiveDefinite
 
-_MATCHED = 1e-4  # the largest mismatch in a mean, in sds, or in a log variance
+MATCHED = 1e-4  # the largest mismatch in a mean, in sds, or in a log variance
 _NEARLY_MATCHED = 0.02  # will do where the sweeps stall, as they can beside a likelihood that is not concave
 _MOST_SWEEPS = 150
 _PATIENCE = 20  # sweeps in which the mismatch must halve
@@ -27,6 +27,14 @@ def sites_at_mode(approximation: Approximation, indices: list[int]) -> Sites:
         eta = approximation.state.eta[approximation.model.batches[index].rows[:, 0]]
         sites[index] = Site(gradient[:, 0] + curvature[:, 0, 0] * eta, curvature[:, 0, 0])
     return sites
+
+
+def sites_at_mean(approximation: Approximation, indices: list[int]) -> Sites:
+    """Those at the mode, tilted so that their Gaussian has the approximation's mean. That spares a sweep."""
+    return {
+        index: Site(site.linear + approximation.sensitivities[index].pull[:, 0], site.precision)
+        for index, site in sites_at_mode(approximation, indices).items()
+    }
 
 
 def _flat(sites: Sites) -> Floats:
@@ -52,7 +60,7 @@ def _accelerated(history: list[tuple[Floats, Floats]], mean: Floats, sd: Floats,
     return np.tensordot(np.append(mix, 1 - mix.sum()), sites + damping * updates, 1)
 
 
-def propagate(approximation: Approximation) -> Approximation:
+def propagate(approximation: Approximation, tolerance: float = MATCHED) -> Approximation:
     """Iterate from these sites until the moments match."""
     conditional, indices = approximation.conditional, list(approximation.sites)
     ends = np.cumsum([len(site.linear) for site in approximation.sites.values()])[:-1]
@@ -63,7 +71,7 @@ def propagate(approximation: Approximation) -> Approximation:
     for _ in range(_MOST_SWEEPS):
         best = approximation if mismatch <= min(past, default=np.inf) else best
         past.append(mismatch)
-        if mismatch < _MATCHED:
+        if mismatch < tolerance:
             return approximation
         stalled = len(past) > _PATIENCE and min(past) > min(past[:-_PATIENCE]) / 2
         if stalled or not np.isfinite(mismatch):

@@ -9,7 +9,7 @@ from gmrfinla.arrays import Floats, Mask
 from gmrfinla.differences import partial_slope
 from gmrfinla.families.units import Expansion, Sensitivity, Units
 from gmrfinla.inference.objective import Objective
-from gmrfinla.inference.posterior import Posterior, Start, infer
+from gmrfinla.inference.posterior import Posterior, infer
 from gmrfinla.inference.strategy import Options
 
 
@@ -59,6 +59,5 @@ def refit_without(
         if mask.any():
             batches[index] = replace(batches[index], units=_Silenced(batches[index].units, mask))
     workspace = objective.workspace.with_model(replace(model, batches=tuple(batches)))
-    centre = posterior.integration.points[0]
     options = Options(posterior.diagnostics.strategy, posterior.integration.name)
-    return infer(workspace, options, Start(centre.theta, posterior.curvature, replace(centre, sites={})), executor)
+    return infer(workspace, options, posterior.restart(), executor)

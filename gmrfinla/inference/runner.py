@@ -3,10 +3,12 @@
 import sys
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from tqdm import tqdm
 
 from gmrfinla.arrays import Floats, Mask
+from gmrfinla.inference.correction import Correction
 from gmrfinla.inference.objective import Objective
 from gmrfinla.inference.partner import Partner, is_worth_a_partner
 from gmrfinla.inference.point import Need, Point, integration_slack
@@ -41,6 +43,11 @@ class Runner:
         """Share the work with a second process, if that pays. It warms up at θ."""
         if is_worth_a_partner(self.objective.workspace):
             self._workers = Partner(self.objective, theta, None, Need(1.0, tangent=False))
+
+    def correct(self, correction: Correction) -> None:
+        """Add it to the log-density, from now on and at the points visited."""
+        self.objective = replace(self.objective, correction=correction)
+        self.visited = [replace(p, log_density=p.log_density + correction.at(p.theta)[0]) for p in self.visited]
 
     def close(self) -> None:
         self._bar.close()

@@ -9,9 +9,10 @@ from gmrfinla.inference.point import Need, Point
 from gmrfinla.inference.runner import Runner
 
 _LONGEST_STEP = 1.5
-_MOST_STEPS = 200
+_MOST_STEPS, _MOST_MEASUREMENTS = 200, 6
 _WIDEST_SD = 5.0  # on the internal scale; a flatter direction is explored as if it had this
 # These are squared distances to the mode, in posterior standard deviations.
+_FAR = 2.0
 _ROUGHLY = 1e-2
 _CLOSE = 2e-3
 _SAME_CURVATURE = 0.25
@@ -61,22 +62,32 @@ def _bounded_step(curvature: Floats, gradient: Floats, longest: float) -> Floats
 
 
 def climb(runner: Runner, point: Point, curvature: Floats | None, tolerance: float) -> tuple[Point, Floats]:
-    """Go uphill until the mode seems nearer than the tolerance, or no step helps."""
+    """Go uphill until the mode seems nearer than the tolerance, or no step helps.
+
+    Far from the mode the curvature changes with every step, so a point's own information beats what BFGS has learnt.
+    """
+    is_informed = curvature is None and bool(point.information.size)
+    if is_informed:
+        curvature = point.information
     if curvature is None:
         # For a log variance about one unit from its mode, the slope is about as large as the curvature.
         curvature = np.diag(np.maximum(1.5 * np.abs(point.gradient), 2.0))
     longest = _LONGEST_STEP
     for _ in range(_MOST_STEPS):
-        if _distance(point, curvature) < tolerance:
+        if (distance := _distance(point, curvature)) < tolerance:
             break
         step = _bounded_step(curvature, point.gradient, longest)
         promised = float(point.gradient @ step)
-        need = Need(min(_SLACK_PER_STEP * promised, _MOST_SLACK), floor=point.log_density - 3 * promised - 1)
+        slack, floor = min(_SLACK_PER_STEP * promised, _MOST_SLACK), point.log_density - 3 * promised - 1
+        is_informed = is_informed and distance > _FAR
+        need = Need(slack, floor, information=is_informed)
         trial = runner.one(point.theta + step, point, need)
         # At a fold, −½ log |H| grows without bound, and would draw the search in.
         is_usable = trial.gradient.size and trial.is_at_fold <= point.is_at_fold
         gain = trial.log_density - point.log_density if is_usable else -np.inf
-        if gain > -3 * promised:
+        if gain > 0 and trial.information.size:
+            curvature = trial.information
+        elif gain > -3 * promised:
             curvature = _bfgs(curvature, step, point.gradient - trial.gradient)
         # Near the mode the gradient is more precise than a difference of values.
         flatter = abs(gain) < 1e-3 and _distance(trial, curvature) < _distance(point, curvature)
@@ -104,18 +115,22 @@ def _measure(runner: Runner, point: Point, guess: Floats) -> Peak:
     return Peak(point, (vectors * np.maximum(np.abs(eigenvalues), _WIDEST_SD**-2)) @ vectors.T, tuple(sorted(flat)))
 
 
+def polish(runner: Runner, measured: Peak, tolerance: float = _CLOSE) -> Peak:
+    """Climb from where the curvature was measured, and measure it again if that is then too far away."""
+    for left in reversed(range(_MOST_MEASUREMENTS)):
+        curvature = measured.curvature
+        point, guess = climb(runner, measured.point, curvature, tolerance)
+        moved = point.theta - measured.point.theta
+        if not left or moved @ curvature @ moved < _SAME_CURVATURE * tolerance / _CLOSE:
+            break
+        measured = _measure(runner, point, guess)
+    standardised = np.abs(point.gradient) * np.sqrt(np.diag(np.linalg.inv(curvature)))
+    rising = () if _distance(point, curvature) < 0.1 else np.flatnonzero(standardised >= standardised.max() / 2)
+    return Peak(point, curvature, measured.flat, tuple(map(int, rising)))
+
+
 def find_peak(runner: Runner, point: Point, guess: Floats | None = None, tolerance: float = _CLOSE) -> Peak:
     """The search's curvature can be wrong in directions that it never tried, so a measured one has the last word."""
     if not len(point.theta):
         return Peak(point, np.zeros((0, 0)))
-    point, guess = climb(runner, point, guess, _ROUGHLY)
-    for _ in range(6):
-        measured = _measure(runner, point, guess)
-        curvature = measured.curvature
-        point, guess = climb(runner, measured.point, curvature, tolerance)
-        moved = point.theta - measured.point.theta
-        if moved @ curvature @ moved < _SAME_CURVATURE * tolerance / _CLOSE:
-            break
-    standardised = np.abs(point.gradient) * np.sqrt(np.diag(np.linalg.inv(curvature)))
-    rising = () if _distance(point, curvature) < 0.1 else np.flatnonzero(standardised >= standardised.max() / 2)
-    return Peak(point, curvature, measured.flat, tuple(map(int, rising)))
+    return polish(runner, _measure(runner, *climb(runner, point, guess, _ROUGHLY)), tolerance)

@@ -13,6 +13,8 @@ STRATEGIES = ("auto", "gaussian", "simplified.laplace", "ep")
 
 WEAK = 0.012
 _CHEAP_FOR_EP = 5e7
+_VISIBLE_MOVE = 0.05
+_MOST_UNITS_FOR_EP = 200_000  # a unit's quadrature holds about 3 kB
 _CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8, 4: 5e5}
 _CHEAP_FOR_CCD = 1e8
 _TIGHT_SD = 0.25  # a hyperparameter known this well on its internal scale is close to Gaussian
@@ -48,6 +50,12 @@ def laplace_error(fit: Approximation) -> float:
 
 def is_weak(error: float) -> bool:
     return error > WEAK
+
+
+def adds_up(error: float, model: Model) -> bool:
+    """Whether errors of this size in every unit would move θ. They do so by about their size times √units, in sds."""
+    count = sum(len(model.batches[index].rows) for index in matched_batches(model, "ep"))
+    return len(model.free) > 0 and error * count**0.5 > _VISIBLE_MOVE and count <= _MOST_UNITS_FOR_EP
 
 
 def can_afford_ep(workspace: Workspace) -> bool:

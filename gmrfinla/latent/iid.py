@@ -21,6 +21,12 @@ class Independent(LatentModel):
     def precision(self, theta: Floats) -> Floats:
         return np.full(self.size, np.exp(theta.sum()))
 
+    def precision_slope(self, theta: Floats, position: int) -> Floats:
+        return self.precision(theta)
+
+    def log_normaliser_slope(self, theta: Floats, position: int) -> float:
+        return self.size / 2
+
     def log_determinant(self, theta: Floats) -> float:
         return self.size * float(theta.sum())
 

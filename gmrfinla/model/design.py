@@ -1,5 +1,6 @@
 """The design matrix A(θ), in which a copy is a scale on some of the entries."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,11 +43,11 @@ class Design:
         self.scaled_by = sorted({position for chain in self.chains for position in chain})
 
     def scales(self, theta: Floats) -> Floats:
-        return np.array([np.prod(theta[list(chain)]) for chain in self.chains])
+        return np.array([math.prod(theta[p] for p in chain) for chain in self.chains], float)
 
     def scale_slopes(self, theta: Floats, position: int) -> Floats:
         """The derivative of each chain's scale in one hyperparameter."""
-        return np.array([np.prod(theta[[p for p in c if p != position]]) * (position in c) for c in self.chains])
+        return np.array([math.prod(theta[p] for p in c if p != position) * (position in c) for c in self.chains], float)
 
     def matrix(self, scales: Floats) -> sp.csr_array:
         """A, for `scales(theta)`."""
@@ -63,14 +64,16 @@ class Design:
     def _transposed(self) -> sp.csc_array:
         return self._matrix.T
 
-    def slope(self, slopes: Floats) -> sp.csr_array:
-        """The derivative of A, for `scale_slopes`. It has few of A's entries."""
-        parts = [slopes[kind] * self._parts[kind] for kind in np.flatnonzero(slopes).tolist()]
-        return sum(parts[1:], parts[0]) if parts else sp.csr_array(self.shape)
+    def slope_times(self, slopes: Floats, vector: Floats, transposed: bool = False) -> Floats:
+        """The derivative of A for `scale_slopes`, or its transpose, times a vector."""
+        parts = (slopes[kind] * (self._parts[kind][transposed] @ vector) for kind in np.flatnonzero(slopes).tolist())
+        return sum(parts, np.zeros(self.shape[transposed]))
 
     @cached_property
-    def _parts(self) -> dict[int, sp.csr_array]:
-        return {kind: self.part(kind) for kind in range(1, len(self.chains))}
+    def _parts(self) -> dict[int, tuple[sp.coo_array, sp.coo_array]]:
+        """Each has few of A's rows, so they are kept as lists of entries."""
+        parts = {kind: self.part(kind).tocoo() for kind in range(1, len(self.chains))}
+        return {kind: (part, part.T) for kind, part in parts.items()}
 
     def part(self, kind: int) -> sp.csr_array:
         """The entries of one chain, unscaled."""

@@ -68,7 +68,7 @@ class Model:
 
     def complete(self, free_values: Floats) -> Floats:
         """θ from its estimated part, along the last axis."""
-        theta = np.tile(self.initial, (*np.shape(free_values)[:-1], 1))
+        theta = self.initial + np.zeros((*np.shape(free_values)[:-1], 1))
         theta[..., self.free] = free_values
         return theta
 

@@ -199,7 +199,11 @@ class Term:
     def _summing(effect: Effect, part: str | None = None) -> sp.csr_array:
         """From the model's stacked parts to their sum, or to one of them."""
         chosen = [part in (None, name) for name in effect.parts] or [True]
-        summing = sp.csr_array(sp.kron(np.array([chosen], float), sp.eye_array(effect.domain.size)))
+        size, count = effect.domain.size, sum(chosen)
+        columns = (np.arange(size)[:, None] + size * np.flatnonzero(chosen)).ravel()
+        summing = sp.csr_array(
+            (np.ones(size * count), columns, count * np.arange(size + 1)), (size, size * len(chosen))
+        )
         return summing if effect.basis is None else summing @ effect.basis
 
     def rows(self, use: Use) -> sp.csr_array:

@@ -73,6 +73,7 @@ def summarise(fit: "Fit") -> Summary:
     method = f"Strategy {fit.strategy!r}; {integration.name!r} integration on {count} point{'s' * (count > 1)}."
     if not len(integration.points[0].theta):
         method = f"Strategy {fit.strategy!r}; there are no hyperparameters to integrate over."
+    method += " The hyperparameters' posterior is corrected by EP at its mode." * bool(posterior.correction)
     method += f" The criteria are by {fit.waic.unit}." * (fit.waic.unit != "row")
     lines += ["", *_paragraphs([method, *fit.notes, *(f"Warning: {doubt}" for doubt in fit.warnings)])]
     return Summary("\n".join(lines))

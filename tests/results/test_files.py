@@ -110,7 +110,7 @@ def pickled_array(name, content):
         (lambda path: b"x,y\n1,2\n", "not a file that gmrfinla saved"),
         (lambda path: b"PK\x05\x06" + bytes(18), "a zip file, but not one"),
         (
-            lambda path: rewritten(path, lambda _, content: content.replace(b'"version": 1', b'"version": 99')),
+            lambda path: rewritten(path, lambda _, content: content.replace(b'"version": 2', b'"version": 99')),
             "version 99",
         ),
         (lambda path: rewritten(path, pickled_array), "damaged"),

@@ -61,7 +61,8 @@ def _reopen(content: dict[str, Any], posterior: Posterior, env: Mapping[str, Any
         raise damaged(path) from None
     centre, objective = posterior.integration.points[0], posterior.objective_on(Workspace(assembly.model))
     try:
-        is_same = abs(objective.approximate(centre.theta, centre).log_density - centre.log_density) < 1e-3
+        found = objective.approximate(centre.theta, centre).log_density + objective.added(centre.theta)[0]
+        is_same = abs(found - centre.log_density) < 1e-3
     except (NoMode, NotPositiveDefinite, ValueError, IndexError):
         is_same = False
     if not is_same:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gmrfinla.inference.conditional import Site
+from gmrfinla.inference.correction import Correction
 from gmrfinla.inference.integration import Integration
 from gmrfinla.inference.point import Point
 from gmrfinla.inference.posterior import Diagnostics, Posterior
@@ -26,6 +27,7 @@ def encode_posterior(posterior: Posterior) -> dict[str, Any]:
         "skewness": posterior.skewness,
         "curvature": posterior.curvature,
         "diagnostics": asdict(posterior.diagnostics),
+        "correction": posterior.correction and asdict(posterior.correction),
     }
 
 
@@ -44,4 +46,5 @@ def decode_posterior(node: dict[str, Any]) -> Posterior:
     diagnostics: dict[str, Any] = {
         key: tuple(value) if isinstance(value, list) else value for key, value in node["diagnostics"].items()
     }
-    return Posterior(integration, node["skewness"], node["curvature"], Diagnostics(**diagnostics))
+    correction = Correction(**node["correction"]) if node.get("correction") else None  # version 1 has none
+    return Posterior(integration, node["skewness"], node["curvature"], Diagnostics(**diagnostics), correction)
