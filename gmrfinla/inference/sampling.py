@@ -11,12 +11,14 @@ from gmrfinla.inference.importance import log_weights
 from gmrfinla.inference.integration import Integration
 from gmrfinla.inference.newton import NoMode
 from gmrfinla.inference.objective import Objective
+from gmrfinla.inference.point import Need, integration_slack
 from gmrfinla.inference.skewness import Skewness
 from gmrfinla.model.design import Design
 from gmrfinla.model.model import Model
 from gmrfinla.sparse import NotPositiveDefinite, blas_threads
 
 _FEW_NODES, _FEW_PREDICTORS = 50, 3000
+_MISMATCH = 0.01  # in sds, which ten thousand draws cannot tell
 _POLISHING_STEPS, _WIDENING, _DRAWS_AT_ONCE = 3, 1.2, 512
 
 
@@ -58,8 +60,9 @@ def _polished(fit: Approximation, delta: Floats, rng: np.random.Generator) -> Fl
 def _at_component(objective: Objective, integration: Integration, component: int) -> Approximation:
     """A component between the points may have no mode of its own. The nearest point then stands in for it."""
     theta = integration.thetas[component]
+    need = Need(integration_slack(objective.workspace.model.size), mismatch=_MISMATCH)
     try:
-        return objective.approximate(theta, integration.start_for(component))
+        return objective.approximate(theta, integration.start_for(component), need)
     except (NoMode, NotPositiveDefinite):
         sd = integration.draws.std(axis=0)
         nearest = min(integration.points, key=lambda point: np.linalg.norm((point.theta - theta) / sd))
