@@ -85,10 +85,10 @@ def test_the_import_loads_no_extra_and_nothing_for_maps(tmp_path):
     assert {"blackjax", "xarray", "rasterio", "distributed", "matplotlib", "geopandas"}.isdisjoint(loaded)
 
 
-def test_a_fit_of_a_common_family_does_not_load_jax(tmp_path):
+def test_a_fit_of_a_common_family_loads_neither_jax_nor_scipys_splines(tmp_path):
     fit = "gi.inla('y ~ f(g)', {'y': [1, 4, 2, 7], 'g': [1, 2, 1, 2]}, 'poisson').summary()"
     loaded = python(f"import json, sys, gmrfinla as gi; {fit}; print(json.dumps(list(sys.modules)))", tmp_path)
-    assert "jax" not in loaded
+    assert {"jax", "scipy.interpolate"}.isdisjoint(loaded)
 
 
 def send_a_local_function():

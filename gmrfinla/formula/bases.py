@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from formulaic import transforms
-from scipy.interpolate import BSpline
 
 from gmrfinla.arrays import Floats
 from gmrfinla.formula.columns import numbers_of
@@ -76,7 +76,7 @@ def ns(
             raise ValueError("a knot is not strictly inside the range of the values, so lower `df` or give `knots`")
         _state["knots"] = np.r_[[low] * 4, np.sort(inner), [high] * 4]
     every = _state["knots"]
-    splines = BSpline(every, np.eye(len(every) - 4)[:, (0 if intercept else 1) :], 3)
+    splines = scipy.interpolate.BSpline(every, np.eye(len(every) - 4)[:, (0 if intercept else 1) :], 3)
     nearest = np.clip(values, every[0], every[-1])
     natural = np.linalg.qr(splines(every[[0, -1]], 2).T, "complete")[0][:, 2:]
     return _numbered((splines(nearest) + (values - nearest)[:, None] * splines(nearest, 1)) @ natural)

@@ -6,7 +6,6 @@ from functools import reduce
 
 import numpy as np
 import scipy.linalg
-from scipy.interpolate import make_interp_spline
 from scipy.special import ndtri
 
 from gmrfinla.arrays import Floats
@@ -38,7 +37,10 @@ def _interpolation(z: Floats, positions: list[float]) -> Floats:
     knots = np.array(positions)[order]
     if len(knots) == 1:
         return weights + 1
-    weights[:, order] = make_interp_spline(knots, np.eye(len(knots)), k=1)(z.clip(1.5 * knots[0], 1.5 * knots[-1]))
+    reached, rows = z.clip(1.5 * knots[0], 1.5 * knots[-1]), np.arange(len(z))
+    piece = np.searchsorted(knots[1:-1], reached)
+    share = (reached - knots[piece]) / np.diff(knots)[piece]
+    weights[rows, order[piece]], weights[rows, order[piece + 1]] = 1 - share, share
     middle = int(np.flatnonzero(knots == 0)[0])
     if 0 < middle < len(knots) - 1:
         three = knots[middle - 1 : middle + 2]

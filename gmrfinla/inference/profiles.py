@@ -7,10 +7,10 @@ it tell how far the ridge bends away. Together they map independent variables tá
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 from scipy.special import ndtr
 
 from gmrfinla.arrays import Floats
+from gmrfinla.hermite import Hermite
 from gmrfinla.inference.point import Point
 from gmrfinla.inference.runner import Runner
 from gmrfinla.inference.search import Peak
@@ -82,7 +82,7 @@ def profile_along(axis: int, points: dict[float, Point], axes: Floats) -> Profil
     ends = [_tail(positions[end], values[end], slopes[end], outwards) for end, outwards in ((0, -1), (-1, 1))]
     knots = np.vstack([ends[0], np.column_stack([positions, values, slopes]), ends[1]])
     grid = np.linspace(knots[0, 0], knots[-1, 0], 401)
-    density = np.exp(CubicHermiteSpline(*knots.T)(grid))
+    density = np.exp(Hermite(*knots.T)(grid))
 
     # The bend grows as tÂ² from the centre, and no faster than t beyond the last point.
     bent = positions != 0

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import InputError
+from gmrfinla.hermite import Hermite
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ class Marginal:
     @classmethod
     def _of_density(cls, grid: Floats, density: Floats, name: str = "") -> "Marginal":
         fine = np.linspace(grid[0], grid[-1], 4001)
-        mass = np.exp(PchipInterpolator(grid, np.log(np.maximum(density, 1e-12 * density.max())))(fine))
+        mass = np.exp(Hermite.monotone(grid, np.log(np.maximum(density, 1e-12 * density.max())))(fine))
         return cls._of_sorted(fine, mass, name)
 
     @classmethod
@@ -47,23 +47,25 @@ class Marginal:
         """Smooth between a few sample quantiles, so that the density is not noise."""
         knots = np.linspace(-3, 3, 13)
         ends = np.r_[draws.min(), np.quantile(draws, ndtr(knots)), draws.max()]
-        return cls(PchipInterpolator(np.r_[SCORES[0], knots, SCORES[-1]], ends)(SCORES), name)
+        return cls(Hermite.monotone(np.r_[SCORES[0], knots, SCORES[-1]], ends)(SCORES), name)
 
     @cached_property
-    def _of_score(self) -> PchipInterpolator:
-        return PchipInterpolator(SCORES, self._quantiles)
+    def _of_score(self) -> Hermite:
+        return Hermite.monotone(SCORES, self._quantiles)
 
     def _score(self, x: Any) -> Floats:
         x = np.asarray(x, float)
         score = np.interp(x, self._quantiles, SCORES)
         with np.errstate(all="ignore"):
-            polish = np.nan_to_num((x - self._of_score(score)) / self._of_score(score, 1)).clip(-0.01, 0.01)
+            polish = np.nan_to_num((x - self._of_score(score)) / self._of_score(score, derivative=True)).clip(
+                -0.01, 0.01
+            )
         return np.where(x < self._quantiles[0], -np.inf, np.where(x >= self._quantiles[-1], np.inf, score + polish))
 
     def pdf(self, x: Any) -> Any:
         """The density."""
         score = self._score(x)
-        stretch = self._of_score(score.clip(SCORES[0], SCORES[-1]), 1)
+        stretch = self._of_score(score.clip(SCORES[0], SCORES[-1]), derivative=True)
         return (np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / np.where(stretch > 0, stretch, np.inf))[()]
 
     def cdf(self, x: Any) -> Any:

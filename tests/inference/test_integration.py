@@ -88,3 +88,10 @@ def test_an_axis_point_at_a_fold_gives_way_to_a_nearer_one():
     integration = integrate(lambda theta: (-theta @ theta / 2, -theta), 6, "axes", lambda theta: theta[0] > 1.5)
     assert max(point.theta[0] for point in integration.points) == pytest.approx(np.sqrt(3) / 2, abs=0.01)
     np.testing.assert_allclose(quantiles(integration), [stats.norm.ppf(PROBABILITIES)] * 6, atol=0.03)
+
+
+def test_an_axis_is_followed_along_a_tail_that_only_its_slope_gives_away():
+    """At the first point out, this density has fallen by over 60% of what a normal one does."""
+    law = stats.t(2.5)
+    found = integrate(lambda theta: (law.logpdf(theta).sum(), -3.5 * theta / (2.5 + theta**2)), 1, "axes")
+    np.testing.assert_allclose(quantiles(found)[0], law.ppf(PROBABILITIES), rtol=0.1, atol=0.01)
