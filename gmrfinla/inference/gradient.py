@@ -26,7 +26,7 @@ def _of_priors(fit: Approximation, direct: Floats, forces: Floats) -> None:
         for local, position in enumerate(range(block.theta.start, block.theta.stop)):
             if position in model.free:
                 change = block.prior.precision_slope(own, local)
-                forces[block.nodes, position] = -(pattern.matrix(change) @ residual)
+                forces[block.nodes, position] = -pattern.times(change, residual)
                 direct[position] += block.prior.log_normaliser_slope(own, local)
                 direct[position] += 0.5 * residual @ forces[block.nodes, position] - change @ covariance
 

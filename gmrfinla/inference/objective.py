@@ -1,7 +1,7 @@
 """The posterior density of θ, with its gradient."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -98,6 +98,13 @@ class Objective:
                 fit = Approximation(conditional, conditional.state(fit.state.x, sites), sites)
             is_settled = near is not None and near.is_at(theta) and sites is near.sites
             return propagate(fit, need.mismatch) if sites and not is_settled else fit
+
+    def again(self, point: Point) -> Approximation:
+        """At a point that this very objective gave. Its variances may then spare the selected inverse."""
+        fit = self.approximate(point.theta, replace(point, tangent=np.zeros(0)))
+        if fit.state.x is point.mode and all(batch.rows.shape[1] == 1 for batch in fit.model.batches):
+            fit.covariances = [point.variance[batch.rows][..., None] for batch in fit.model.batches]
+        return fit
 
     def __call__(self, theta: Floats, near: Point | None = None, need: Need | None = None) -> Point:
         model, need = self.workspace.model, need or Need()

@@ -115,7 +115,7 @@ def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, list[
         first, curvature = _first_point(runner, model.initial[model.free], None, from_afar), None
     peak = find_peak(runner, first, curvature, **tolerance)
     peak, rivals = try_rivals(runner, peak)
-    fit = objective.approximate(peak.point.theta, peak.point)
+    fit = objective.again(peak.point)
     error, name = strategy.laplace_error(fit), options.strategy
     if name == "auto":
         wants_ep = strategy.is_weak(error) and strategy.can_afford_ep(objective.workspace)
@@ -141,6 +141,7 @@ def _integrate(runner: Runner, peak: Peak, options: Options) -> tuple[Peak, Inte
         name = options.int_strategy if len(peak.point.theta) else "eb"
         name = strategy.choose_integration(runner.objective.workspace, peak) if name == "auto" else name
         integration = INTEGRATORS[name](runner, peak, np.random.default_rng(options.seed))
+        runner.objective.release()
         best = max(integration.points, key=lambda point: (not point.is_at_fold, point.log_density))
         if best.log_density < peak.point.log_density + 0.5:
             break
@@ -174,7 +175,7 @@ def infer(
         objective, centre = runner.objective, integration.points[0]
         skewness = np.zeros(len(model.offset))
         if objective.corrected:
-            skew = Skewness(objective.approximate(centre.theta, centre))
+            skew = Skewness(objective.again(centre))
             skewness = skew.of(skew.fit.conditional.design, centre.variance, skew.is_affordable(len(skewness)))
     points = [replace(point, tangent=np.zeros(0), remaining=0.0) for point in integration.points]
     unbounded = tuple(sorted({*peak.flat, *integration.unbounded}))

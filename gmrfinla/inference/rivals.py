@@ -19,7 +19,7 @@ from gmrfinla.model.model import Model
 
 _IN_DOUBT = 10.0  # a start within this many log units of the peak is worth a search
 _NEARLY_AS_HIGH = 3.0
-_SLACK = 1e-2
+_GLANCE, _SLACK = 1.0, 1e-2  # the slack of a probe, and of one that is then climbed from
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,12 @@ def try_rivals(runner: Runner, peak: Peak) -> tuple[Peak, list[Rival]]:
     rivals, places = [], list(_places(runner.objective.workspace.model))
     while places:
         starts = [(place, start) for place in places if (start := _start_at(peak, *place))]
-        need, near = Need(_SLACK, floor=peak.point.log_density - _IN_DOUBT), replace(peak.point, tangent=np.zeros(0))
+        need, near = Need(_GLANCE, floor=peak.point.log_density - _IN_DOUBT), replace(peak.point, tangent=np.zeros(0))
         probes, places = runner.many([theta for _, (theta, _) in starts], [near] * len(starts), need), []
         for index, (((moved, target), (_, curvature)), probe) in enumerate(zip(starts, probes, strict=True)):
             if probe.log_density < need.floor:
                 continue
-            other, curvature = climb(runner, probe, curvature, 0.05)
+            other, curvature = climb(runner, runner.tightened(probe, _SLACK), curvature, 0.05)
             if np.all((np.abs(other.theta - peak.point.theta) < _sds(peak))[moved]):
                 continue
             if is_higher := other.log_density > peak.point.log_density:

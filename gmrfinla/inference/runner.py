@@ -75,11 +75,8 @@ class Runner:
         return [self._counted(point) for point in self._workers.map(self.objective, thetas, nears, needs)]
 
     def around(self, centre: Point, thetas: Sequence[Floats]) -> list[Point]:
-        """Integration points that all start from one."""
-        try:
-            return self.many(thetas, [centre] * len(thetas), Need(self._slack, tangent=False, is_satellite=True))
-        finally:
-            self.objective.release()
+        """Integration points that all start from one. Its factor is kept until the objective releases it."""
+        return self.many(thetas, [centre] * len(thetas), Need(self._slack, tangent=False, is_satellite=True))
 
 
 def hidden(progress: bool | None) -> bool | None:

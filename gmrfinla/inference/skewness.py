@@ -14,7 +14,7 @@ from gmrfinla.inference.approximation import Approximation
 
 LARGEST_SKEWNESS = 1.5
 _EXACT_WORK = 2e9
-_PROBES = 192
+_PROBES, _ROWS_IN_CACHE = 192, 1000
 _ENTRIES_AT_ONCE = 2_000_000
 
 
@@ -44,12 +44,14 @@ class Skewness:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """δ and u, in columns."""
-        deltas, bends = [], []
+        deltas, forces = [], []
         for start in range(0, count, self._chunk):
             deltas.append(self.fit.factor.draw(min(self._chunk, count - start), rng))
-            force = sum(reader.T @ bent for reader, _, bent in self._bent(deltas[-1], True)) - self._mean_force[:, None]
-            bends.append(self.fit.factor.solve(force) if self._readers else np.zeros_like(deltas[-1]))
-        return np.hstack(deltas), np.hstack(bends)
+            forces.append(sum(reader.T @ bent for reader, _, bent in self._bent(deltas[-1], True)))
+        delta = np.hstack(deltas)
+        if not self._readers:
+            return delta, np.zeros_like(delta)
+        return delta, self.fit.factor.solve(np.hstack(forces) - self._mean_force[:, None])
 
     def _exact(self, rows: sp.csr_array, sd: Floats) -> Floats:
         moves = self.fit.factor.solve(rows.T.toarray()) / sd
@@ -75,7 +77,7 @@ class Skewness:
     def of(self, rows: sp.csr_array, variance: Floats, exact: bool) -> Floats:
         """The skewness of each of `rows @ x`."""
         skewness, sd = np.zeros(rows.shape[0]), np.sqrt(np.maximum(variance, 1e-300))
-        step = self._chunk if exact else _ENTRIES_AT_ONCE // _PROBES
+        step = self._chunk if exact else _ROWS_IN_CACHE
         for start in range(0, len(sd) if self._readers else 0, step):
             part = slice(start, start + step)
             skewness[part] = (self._exact if exact else self._estimated)(rows[part], sd[part])

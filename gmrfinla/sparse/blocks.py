@@ -12,6 +12,8 @@ from .storage import Supernodes
 
 # Copying by strips skips most of the upper triangle, and keeps the temporaries in cache.
 STRIP_WIDTH = 128
+# One index for each entry copies twice as fast, so the smaller blocks get such maps, up to this many entries in all.
+MAPPED_ENTRIES = 5_000_000
 
 
 class Strip(NamedTuple):
@@ -34,6 +36,7 @@ class Block:
     targets: Integers | None
     children: list["Block"] = field(default_factory=list)
     strips: list[Strip] = field(default_factory=list)
+    square_places: Integers | None = None  # in place of the strips: in the parent's panel, followed by its square
     # The stored entries of the pattern that fall in these columns, and where they are in the panel.
     entries: Integers = field(init=False)
     entry_places: Integers = field(init=False)
@@ -60,7 +63,8 @@ def build_blocks(
     entry_starts = offsets(entry_counts)
     in_front = np.empty(size, dtype=np.int64)
     waiting: dict[int, list[Block]] = {}  # by the supernode that holds their first row
-    blocks = []
+    blocks, counts = [], np.sort([len(group.rows) for group in groups])
+    most_mapped = counts[np.cumsum(counts**2) <= MAPPED_ENTRIES].max(initial=0)
     for group in sorted(groups, key=lambda group: max(group.members)):
         members = np.sort(group.members)
         columns = ranges(nodes.column_starts[members], widths[members])
@@ -81,11 +85,22 @@ def build_blocks(
         for member in group.members:
             block.children += waiting.pop(member, ())
         for child in block.children:
-            child.strips = _strips(in_front[child.rows], group.width)
+            if len(child.rows) < most_mapped:
+                child.square_places = _square_places(in_front[child.rows], group.width, len(group.rows))
+            else:
+                child.strips = _strips(in_front[child.rows], group.width)
         if len(group.rows):
             waiting.setdefault(int(nodes.column_starts.searchsorted(group.rows[0], "right")) - 1, []).append(block)
         blocks.append(block)
     return blocks
+
+
+def _square_places(places: Integers, parent_width: int, parent_height: int) -> Integers:
+    """For a block whose rows have these places in its parent's front. The half that means nothing reads entry 0."""
+    panel_size = parent_width * (parent_width + parent_height)
+    in_square = panel_size + (places - parent_width) * parent_height - parent_width
+    starts = np.where(places < parent_width, places * (parent_width + parent_height), in_square)
+    return (starts[:, None] + places) * (places[:, None] <= places)
 
 
 def _strips(places: Integers, parent_width: int) -> list[Strip]:

@@ -54,6 +54,12 @@ class Pattern:
         matrix.indices, matrix.indptr = sources.indices.copy(), sources.indptr.copy()
         return matrix
 
+    def times(self, values: ArrayLike, vector: Floats) -> Floats:
+        """The matrix times a vector. For one product, that is quicker than building it."""
+        values = self.checked(values)
+        lower, upper = (refilled(triangle, values) for triangle in self._triangles)
+        return lower @ vector + upper @ vector - values[self.diagonal] * vector
+
     def values_of(self, matrix: Any) -> Floats:
         """The values of a symmetric matrix, read from its lower triangle, whose non-zeros must be in the pattern."""
         entries = sparse.coo_array(matrix)
@@ -91,6 +97,12 @@ class Pattern:
             if indices.min() < 0 or indices.max() >= self.size:
                 raise IndexError(f"Indices run from {indices.min()} to {indices.max()}, but the size is {self.size}.")
         return indices if indices.dtype.kind == "i" else indices.astype(np.int64)
+
+    @cached_property
+    def _triangles(self) -> tuple[sparse.csc_array, sparse.csr_array]:
+        starts = np.append(self.diagonal, self.nnz)
+        lower = sparse.csc_array((np.zeros(self.nnz, bool), self.rows, starts), shape=(self.size, self.size))
+        return lower, lower.T
 
     @cached_property
     def _both_triangles(self) -> sparse.csr_array:

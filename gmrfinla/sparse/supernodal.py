@@ -7,7 +7,7 @@ import numpy as np
 from . import substitution, takahashi
 from .amalgamation import Group, amalgamate
 from .binding import Binding
-from .blocks import Block, build_blocks
+from .blocks import MAPPED_ENTRIES, Block, build_blocks
 from .factor import Factor, log_product
 from .indexing import Floats
 from .ordering import Ordering
@@ -42,6 +42,7 @@ class SupernodalMethod:
         """The factor, the index maps, and the fronts and temporaries of the selected inverse."""
         fronts = [group.width + len(group.rows) for group in self._groups]
         mapped = sum(g.width * front for g, front in zip(self._groups, fronts, strict=True) if len(g.members) > 1)
+        mapped += min(MAPPED_ENTRIES, sum(len(group.rows) ** 2 for group in self._groups)) // 2
         return 8 * (int(self._nodes.value_starts[-1]) + 2 * mapped + 4 * max(fronts) ** 2 + 10 * len(self.pool.rows))
 
     @cached_property

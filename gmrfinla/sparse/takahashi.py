@@ -22,6 +22,22 @@ def _inverted(triangle: Floats) -> Floats:
     return inverse
 
 
+class _Front:
+    """The panel holds S₁₁ and S₂₁, and the square S₂₂. Both are kept transposed, which is how BLAS reads them."""
+
+    def __init__(self, width: int, height: int) -> None:
+        split = width * (width + height)
+        self._flat = np.empty(split + height**2)
+        self.panel = self._flat[:split].reshape(width, width + height)
+        self.square = self._flat[split:].reshape(height, height)
+
+    def fill_square(self, block: Block, parent: "_Front") -> None:
+        if block.square_places is not None:
+            parent._flat.take(block.square_places, out=self.square, mode="clip")
+        for in_panel, source, picks, target in block.strips:
+            self.square[target] = (parent.panel if in_panel else parent.square)[source].take(picks, 1, mode="clip")
+
+
 def selected_inverse(blocks: list[Block], values: Floats, count: int) -> Floats:
     """The `count` entries of `S = H⁻¹` on the pattern, by Takahashi's recursion from the roots down.
 
@@ -33,24 +49,21 @@ def selected_inverse(blocks: list[Block], values: Floats, count: int) -> Floats:
     the fronts on one path are alive. All products go through SciPy, so that one pool of BLAS threads does them.
     """
     selected = np.empty(count)
-    nothing = np.empty((0, 0))
-    pending = [(block, nothing, nothing) for block in blocks if not len(block.rows)]
+    pending = [(block, _Front(0, 0)) for block in blocks if not len(block.rows)]
     while pending:
-        block, parent_panel, parent_square = pending.pop()
+        block, parent = pending.pop()
         triangle, rectangle = block.panel(values)
-        inverse = _inverted(triangle)
-        # The panel holds S₁₁ and S₂₁, and the square S₂₂. Both are kept transposed, which is how BLAS reads them.
-        square = np.empty((len(block.rows), len(block.rows)))
-        if block.strips:
-            for in_panel, source, picks, target in block.strips:
-                square[target] = (parent_panel if in_panel else parent_square)[source].take(picks, axis=1, mode="clip")
+        inverse, width = _inverted(triangle), len(triangle)
+        front = _Front(width, len(block.rows))
+        if len(block.rows):
+            front.fill_square(block, parent)
             weights = blas.dtrmm(-1.0, inverse, rectangle, side=1, lower=1)
-            across = blas.dsymm(1.0, square.T, weights, lower=1)
+            across = blas.dsymm(1.0, front.square.T, weights, lower=1)
             own = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0]
-            own = blas.dgemm(1.0, weights, across, 1.0, own, trans_a=1, overwrite_c=1)
-            panel = np.concatenate([own.T, across.T], axis=1)
+            front.panel[:, :width] = blas.dgemm(1.0, weights, across, 1.0, own, trans_a=1, overwrite_c=1).T
+            front.panel[:, width:] = across.T
         else:
-            panel = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0].T
-        selected[block.entries] = panel.take(block.entry_places)
-        pending += [(child, panel, square) for child in block.children]
+            front.panel[:] = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0].T
+        selected[block.entries] = front.panel.take(block.entry_places)
+        pending += [(child, front) for child in block.children]
     return selected

@@ -175,7 +175,7 @@ def test_a_component_with_no_mode_is_drawn_from_the_nearest_point(data, monkeypa
     fit = gi.inla(FORMULA, data, "poisson", control_inla={"int_strategy": "axes"})
     approximate = Objective.approximate
 
-    def only_at_points(objective, theta, near):
+    def only_at_points(objective, theta, near, need=None):
         if not near.is_at(theta):
             raise NoMode
         return approximate(objective, theta, near)

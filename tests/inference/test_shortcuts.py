@@ -58,3 +58,10 @@ def test_a_point_below_the_floor_has_a_value_and_no_gradient(fit):
     below, above = (fit._objective(theta, centre, Need(1e-2, exact.log_density + gap)) for gap in (1, -1))
     assert below.log_density == pytest.approx(exact.log_density, abs=0.3)
     assert (below.gradient.size, above.gradient.size) == (0, 3)
+
+
+def test_a_known_point_gives_its_approximation_again_without_a_selected_inverse(fit):
+    centre = fit._posterior.integration.points[0]
+    again = fit._objective.again(centre)
+    np.testing.assert_allclose(again.pull, fit._objective.approximate(centre.theta, centre).pull, atol=1e-12)
+    assert "inverse" not in vars(again)

@@ -25,6 +25,11 @@ def test_matches_dense_twin(any_matrix, backend):
     assert_matches_dense(*any_matrix, backend)
 
 
+def test_strips_gather_what_index_maps_do(any_matrix, monkeypatch):
+    monkeypatch.setattr("gmrfinla.sparse.blocks.MAPPED_ENTRIES", 0)
+    assert_matches_dense(*any_matrix, None)
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_random_patterns_match_dense_twin(seed, draw, backend):
     generator = np.random.default_rng(seed)

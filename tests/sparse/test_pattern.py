@@ -51,6 +51,12 @@ def test_matrix_and_values_are_inverse(any_matrix):
     assert_array_equal(pattern.values_of(matrix), values)
 
 
+def test_a_product_needs_no_matrix(any_matrix):
+    pattern, values = any_matrix
+    vector = np.cos(np.arange(pattern.size))
+    np.testing.assert_allclose(pattern.times(values, vector), pattern.matrix(values).toarray() @ vector, atol=1e-10)
+
+
 def test_changing_a_matrix_leaves_the_pattern_alone(pattern):
     pattern.matrix(np.arange(6) % 2).eliminate_zeros()
     assert pattern.matrix(np.ones(6)).sum() == 8

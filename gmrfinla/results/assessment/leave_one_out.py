@@ -19,7 +19,7 @@ def _skew_correction(pointwise: Pointwise) -> Floats:
     """The other units skew the cavity, which matters where a unit lies in its tail: an Edgeworth term in log CPO."""
     source, corrections = pointwise.source, []
     centre = source.posterior.integration.points[0]
-    fit = source.objective.approximate(centre.theta, centre)
+    fit = source.objective.again(centre)
     # Sampled skewness is too rough for this, but so large a model has little to correct.
     is_known = source.objective.corrected and Skewness(fit).is_affordable(len(source.model.offset))
     for index, marginals in enumerate(next(pointwise.marginals())):
