@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -132,9 +131,9 @@ def compare(
         raise InputError("Give `compare` a dict of fits by name, such as {'spatial': fit, 'plain': other}.")
     _require_same_data(named)
     ranked = dict(sorted(named.items(), key=lambda item: np.nan_to_num(item[1].waic.waic, nan=np.inf)))
-    units = dict(
-        zip(ranked, map(partial(_by_unit, scores=scores, refits=refits), ranked, ranked.values()), strict=True)
-    )
+    units = {}
+    for name, fit in ranked.items():  # a comprehension would hide the caller from the warnings, before Python 3.12
+        units[name] = _by_unit(name, fit, scores, refits)
     measures = _CRITERIA + _SCORES if scores else _CRITERIA
     table = _table(units, measures)
     if len({tuple(_flat_directions(fit)) for fit in ranked.values()}) == 1:

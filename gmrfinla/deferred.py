@@ -4,9 +4,13 @@ A module that takes these names must not use them while it is itself imported, s
 """
 
 import importlib
+import threading
 from typing import TYPE_CHECKING, Any
 
 __all__ = ["Deferred", "jax", "jnp"]
+
+# Two threads that enter one package by different modules can each be handed the other's, half imported.
+_importing = threading.RLock()
 
 
 class Deferred:
@@ -18,7 +22,8 @@ class Deferred:
     def __getattr__(self, attribute: str) -> Any:
         if attribute.startswith("_"):  # as inspection asks, which is no use of the module
             raise AttributeError(attribute)
-        return getattr(importlib.import_module(self._name), attribute)
+        with _importing:
+            return getattr(importlib.import_module(self._name), attribute)
 
 
 if TYPE_CHECKING:

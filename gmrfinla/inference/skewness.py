@@ -44,14 +44,17 @@ class Skewness:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """δ and u, in columns."""
-        deltas, forces = [], []
+        deltas, bends, forces = [], [], []
         for start in range(0, count, self._chunk):
             deltas.append(self.fit.factor.draw(min(self._chunk, count - start), rng))
-            forces.append(sum(reader.T @ bent for reader, _, bent in self._bent(deltas[-1], True)))
+            if self._readers:
+                forces.append(sum(reader.T @ bent for reader, _, bent in self._bent(deltas[-1], True)))
+            # The data may have far more rows than x, so one solve can take several chunks.
+            if forces and (len(forces) * deltas[0].size >= _ENTRIES_AT_ONCE or start + self._chunk >= count):
+                bends.append(self.fit.factor.solve(np.hstack(forces) - self._mean_force[:, None]))
+                forces.clear()
         delta = np.hstack(deltas)
-        if not self._readers:
-            return delta, np.zeros_like(delta)
-        return delta, self.fit.factor.solve(np.hstack(forces) - self._mean_force[:, None])
+        return delta, np.hstack(bends) if bends else np.zeros_like(delta)
 
     def _exact(self, rows: sp.csr_array, sd: Floats) -> Floats:
         moves = self.fit.factor.solve(rows.T.toarray()) / sd
