@@ -10,23 +10,24 @@ import numpy as np
 
 from gmrfinla.arrays import Floats
 
+_REACH = 1.5  # on a log or logit scale, about as far as a model stays like itself
+
 
 @dataclass(frozen=True)
 class Correction:
-    """level + slope · (θ − centre), levelling off at ±`reach`, so that it cannot lift a long tail without end."""
+    """level + slope · (θ − centre). Each term levels off past its `reach`, or it would tilt a long tail without end."""
 
     centre: Floats
     level: float
     slope: Floats
-    reach: float
+    reach: Floats
 
     @staticmethod
     def of(centre: Floats, level: float, slope: Floats, curvature: Floats) -> "Correction":
-        """It is straight to within 4% wherever the corrected posterior has its central 95%."""
-        move = np.sqrt(slope @ np.linalg.solve(curvature, slope))  # of the mode, in sds
-        return Correction(centre, level, slope, float(3 * move * (move + 2) + 1e-12))
+        """The reach is at least two sds, which also serves a hyperparameter in the user's own units."""
+        return Correction(centre, level, slope, np.maximum(_REACH, 2 * np.sqrt(np.diag(np.linalg.inv(curvature)))))
 
     def at(self, theta: Floats) -> tuple[float, Floats]:
         """The value and the gradient."""
-        share = np.tanh(self.slope @ (theta - self.centre) / self.reach)
-        return float(self.level + self.reach * share), (1 - share**2) * self.slope
+        share = np.tanh((theta - self.centre) / self.reach)
+        return float(self.level + self.slope @ (self.reach * share)), (1 - share**2) * self.slope

@@ -51,9 +51,10 @@ def test_a_refit_keeps_it_so_that_the_ratio_of_evidences_is_a_prediction(case, t
 
 
 def test_it_is_straight_near_the_mode_and_bounded_far_away():
-    correction = Correction.of(np.zeros(2), 1.0, np.array([3.0, 0]), np.diag([4.0, 1]))
-    assert correction.at(np.array([0.75 + 0.98, 7]))[0] - 1 == pytest.approx(3 * (0.75 + 0.98), rel=0.04)
-    assert correction.at(np.array([1e6, 0]))[0] < 20
+    correction = Correction.of(np.zeros(2), 1.0, np.array([3.0, 0.01]), np.diag([100, 1e-4]))
+    assert correction.at(np.array([0.3, 0]))[0] - 1 == pytest.approx(0.9, rel=0.02)
+    assert correction.at(np.array([0, 50]))[0] - 1 == pytest.approx(0.5, rel=0.03)
+    assert correction.at(np.array([1e6, 0]))[0] < 6
 
 
 def test_a_fit_goes_on_without_it_where_propagation_fails(case, monkeypatch):
