@@ -17,6 +17,7 @@ _VISIBLE_MOVE = 0.05
 _MOST_UNITS_FOR_EP = 200_000  # a unit's quadrature holds about 3 kB
 _CHEAP_FOR_GRID = {1: 2e10, 2: 3e8, 3: 1e8, 4: 5e5}
 _CHEAP_FOR_CCD = 1e8
+_DEAR_CORNERS = 1e9  # a CCD's eight corners are then a third of a long fit, and add nothing where θ is tight
 _TIGHT_SD = 0.25  # a hyperparameter known this well on its internal scale is close to Gaussian
 
 
@@ -69,4 +70,6 @@ def choose_integration(workspace: Workspace, peak: Peak) -> str:
             return "grid"
         return "ccd" if size <= 5 and workspace.work < _CHEAP_FOR_CCD else "axes"
     is_tight = np.linalg.norm(peak.axes, axis=1).max() < _TIGHT_SD
+    if size == 3 and is_tight and workspace.work > _DEAR_CORNERS:
+        return "axes"
     return "ccd" if workspace.work > _CHEAP_FOR_GRID[size] * (1 if is_tight else 30) else "grid"

@@ -10,6 +10,7 @@ import gmrfinla as gi
 from gmrfinla.inference.conditional import Conditional
 from gmrfinla.inference.point import Need
 from gmrfinla.inference.runner import Runner
+from gmrfinla.inference.workspace import Workspace
 from tests.support import quick_fit
 
 
@@ -65,3 +66,18 @@ def test_a_known_point_gives_its_approximation_again_without_a_selected_inverse(
     again = fit._objective.again(centre)
     np.testing.assert_allclose(again.pull, fit._objective.approximate(centre.theta, centre).pull, atol=1e-12)
     assert "inverse" not in vars(again)
+
+
+def test_a_long_fit_leaves_out_the_corners_only_where_they_add_nothing(monkeypatch):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"a": rng.integers(150, size=900), "b": rng.integers(150, size=900)})
+    data["y"] = rng.normal(size=150)[data["a"]] + rng.normal(size=150)[data["b"]] + rng.normal(size=900)
+    grid = gi.inla("y ~ f(a) + f(b)", data, control_inla={"int_strategy": "grid"})
+    monkeypatch.setattr(Workspace, "work", 1e10)
+    monkeypatch.setenv("GMRFINLA_ONE_PROCESS", "1")
+    long = gi.inla("y ~ f(a) + f(b)", data)
+    assert long.int_strategy == "axes"
+    for name in ("summary_hyperpar", "summary_linear_predictor"):
+        ours, exact = getattr(long, name), getattr(grid, name)
+        assert (ours - exact).abs().div(exact["sd"], axis=0).max(axis=None) < 0.05
+    assert gi.inla("y ~ f(a) + f(b)", data.assign(a=data["a"] * (data["a"] < 12))).int_strategy == "ccd"
