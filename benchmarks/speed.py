@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [peer] [growth] [gradient] [small]
 
-Each fit runs in a new process and includes compilation, the main summaries and WAIC. `peer` sets TMB beside it,
+Each fit runs in a new process and includes the main summaries and WAIC. `peer` sets TMB beside it,
 where R and TMB are installed.
 """
 

@@ -61,7 +61,7 @@ def serve() -> None:
 
 
 class Partner:
-    """`function` and `arguments` are a first call, on which it compiles its kernels."""
+    """`function` and `arguments` are a first call, on which it builds its index maps and compiles any kernels."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._thread, self._process = ThreadPoolExecutor(1), None
