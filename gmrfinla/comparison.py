@@ -70,16 +70,25 @@ def _by_unit(label: Any, fit: Fit, scores: bool, refits: int | None) -> pd.DataF
     table = fit._pointwise.table[["likelihood"]].assign(
         dic=fit.dic._shares(), waic=fit.waic._shares(), lpml=cpo._shares(), p_eff=fit._pointwise.table["variance"]
     )
-    table["crps"] = table["rmse"] = np.nan
+    table["crps"] = table["rmse"] = table["weight"] = np.nan
     for name in fit._pointwise.labels if scores else ():
         try:
             own = cpo[name].scores.dropna(subset="observed")
         except InputError:
             continue  # its units or its family have no predictive distribution for one response
-        table.loc[table["likelihood"] == name, ["crps", "rmse"]] = np.column_stack(
-            [own["crps"], (own["observed"] - own["mean"]) ** 2]
+        observed, rows = fit._assembly.layout.likelihoods[name].observed, table["likelihood"] == name
+        weights = (observed.argument("weights") * (observed.argument("Ntrials") > 0))[
+            fit._pointwise.table["position"][rows]
+        ]
+        table.loc[rows, ["crps", "rmse", "weight"]] = np.column_stack(
+            [own["crps"], (own["observed"] - own["mean"]) ** 2, weights]
         )
     return table
+
+
+def _shares(units: pd.DataFrame, name: str) -> Floats:
+    """A score counts each row as much as the likelihood does, which has its weights in the criteria already."""
+    return (units[name] * (units["weight"] / units["weight"].mean() if name in _SCORES else 1)).to_numpy()
 
 
 def _measure(name: str, own: Floats, best: Floats) -> dict[str, float]:
@@ -97,7 +106,7 @@ def _measure(name: str, own: Floats, best: Floats) -> dict[str, float]:
 def _table(units: dict[str, pd.DataFrame], names: tuple[str, ...]) -> pd.DataFrame:
     best, rows = next(iter(units.values())), {}
     for name, own in units.items():
-        measures = (_measure(measure, own[measure].to_numpy(), best[measure].to_numpy()) for measure in names)
+        measures = (_measure(measure, _shares(own, measure), _shares(best, measure)) for measure in names)
         rows[name] = {key: value for measure in measures for key, value in measure.items()} | {
             "p_eff": own["p_eff"].sum()
         }

@@ -69,3 +69,12 @@ def test_refits_can_be_declined(data):
         table = gi.compare({"a": fit}, scores=False, refits=0)
     assert table.loc["a", "waic"] == fit.waic.waic
     assert table.notna().all(axis=None)
+
+
+@pytest.mark.parametrize("argument", ["weights", "Ntrials"])
+def test_rows_that_say_nothing_do_not_count_in_the_scores(data, argument):
+    counts = np.arange(80) >= 20
+    rows = data.assign(counts=counts * 1, y=(data["z"] > 0) * counts * 1.0)
+    rows.loc[25, "y"] = np.nan
+    kept, dropped = (gi.inla("y ~ x", one, "binomial", **{argument: "counts"}) for one in (rows, rows[counts]))
+    np.testing.assert_allclose(*(gi.compare([fit])[["crps", "rmse"]] for fit in (kept, dropped)), rtol=0.02)
