@@ -77,11 +77,9 @@ def _by_unit(label: Any, fit: Fit, scores: bool, refits: int | None) -> pd.DataF
         except InputError:
             continue  # its units or its family have no predictive distribution for one response
         observed, rows = fit._assembly.layout.likelihoods[name].observed, table["likelihood"] == name
-        weights = (observed.argument("weights") * (observed.argument("Ntrials") > 0))[
-            fit._pointwise.table["position"][rows]
-        ]
+        weights = observed.argument("weights") * (observed.argument("Ntrials") > 0)
         table.loc[rows, ["crps", "rmse", "weight"]] = np.column_stack(
-            [own["crps"], (own["observed"] - own["mean"]) ** 2, weights]
+            [own["crps"], (own["observed"] - own["mean"]) ** 2, weights[fit._pointwise.table["position"][rows]]]
         )
     return table
 
