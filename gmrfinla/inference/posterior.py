@@ -10,6 +10,7 @@ import numpy as np
 from gmrfinla.arrays import Floats
 from gmrfinla.errors import FitError, InputError
 from gmrfinla.inference import grid, strategy
+from gmrfinla.inference.approximation import Approximation
 from gmrfinla.inference.conditional import Sites
 from gmrfinla.inference.correction import Correction
 from gmrfinla.inference.designs import at_mode, on_axes, on_ccd
@@ -89,6 +90,19 @@ def _first_point(runner: Runner, theta: Floats, near: Point | None = None, need:
     return point
 
 
+def _choose_strategy(fit: Approximation, asked: str) -> tuple[str, float, Sites]:
+    """The strategy, the Laplace error, and the sites that a correction starts from, if one is wanted."""
+    error = strategy.laplace_error(fit)
+    if asked != "auto":
+        return asked, error, {}
+    if strategy.is_weak(error) and strategy.can_afford_ep(fit.conditional.workspace):
+        return "ep", error, {}
+    if fit.is_at_fold or not strategy.adds_up(error, fit.model):
+        return "simplified.laplace", error, {}
+    expanded = [index for index in strategy.matched_batches(fit.model, "ep") if index not in fit.sites]
+    return "simplified.laplace", error, fit.sites | sites_at_mean(fit, expanded)
+
+
 def _corrected(runner: Runner, peak: Peak, sites: Sites) -> Point | None:
     """The peak's point, once the runner has taken on what expectation propagation from these sites adds there."""
     plain, point = runner.objective, runner.tightened(peak.point)
@@ -106,24 +120,15 @@ def _search(runner: Runner, options: Options, start: Start) -> tuple[Peak, list[
     """The peak, its rivals, the strategy that was settled on, and the Laplace error."""
     objective, model = runner.objective, runner.objective.workspace.model
     tolerance = {"tolerance": 1e-6} if options.int_strategy == "eb" else {}
-    from_afar = Need(information=bool(len(start.theta)))
-    first, curvature = (
-        runner.one(start.theta, start.near, from_afar if start.curvature is None else None),
-        start.curvature,
-    )
+    from_afar, curvature = Need(information=bool(len(start.theta))), start.curvature
+    first = runner.one(start.theta, start.near, from_afar if curvature is None else None)
     if first.failure:  # an earlier fit's values may not suit this model
         first, curvature = _first_point(runner, model.initial[model.free], None, from_afar), None
     peak = find_peak(runner, first, curvature, **tolerance)
     peak, rivals = try_rivals(runner, peak)
-    fit = objective.again(peak.point)
-    error, name = strategy.laplace_error(fit), options.strategy
-    if name == "auto":
-        wants_ep = strategy.is_weak(error) and strategy.can_afford_ep(objective.workspace)
-        name = "ep" if wants_ep else "simplified.laplace"
-        if not (wants_ep or fit.is_at_fold) and strategy.adds_up(error, model):
-            expanded = [index for index in strategy.matched_batches(model, "ep") if index not in fit.sites]
-            if point := _corrected(runner, peak, fit.sites | sites_at_mean(fit, expanded)):
-                peak = polish(runner, replace(peak, point=point), **tolerance)
+    name, error, sites = _choose_strategy(objective.again(peak.point), options.strategy)
+    if sites and (point := _corrected(runner, peak, sites)):
+        peak = polish(runner, replace(peak, point=point), **tolerance)
     if name == "ep":
         runner.stage("Expectation propagation")
         runner.objective = replace(objective, matched=strategy.matched_batches(model, "ep"))

@@ -82,8 +82,7 @@ class Pattern:
             # The last diagonal entry has the largest possible key, so no position falls off the end.
             return np.searchsorted(self._keys, keys)
         # SciPy bisects within one column, not the whole pattern, but has a set-up cost.
-        starts = np.append(self.diagonal, self.nnz)
-        by_columns = sparse.csr_array((np.arange(self.nnz), self.rows, starts), shape=(self.size, self.size))
+        by_columns = refilled(self._triangles[1], np.arange(self.nnz))
         return by_columns[np.divmod(keys.ravel(), self.size)].reshape(keys.shape)
 
     def _keys_of(self, rows: ArrayLike, cols: ArrayLike) -> Integers:
